@@ -1,0 +1,1 @@
+"""Each patient's treatment effect on survival, at every time of follow-up."""
