@@ -1,0 +1,1 @@
+"""Estimates and their uncertainty, from a fit's scores and predictions alone."""

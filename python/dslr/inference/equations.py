@@ -1,0 +1,148 @@
+"""The one weighted, cluster-robust estimating equation behind every question."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dslr.arrays import Array, row_chunks
+
+_FULL_LEVERAGE = 1 - 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """Sum of weight * design * (outcome - mass * design' beta) = 0, one beta per outcome column.
+
+    With a constant design, beta is the ratio of mean outcome to mean mass.
+    """
+
+    outcome: Callable[[Array], Array]  # patients -> their float64 (m, J) block
+    mass: Array  # (n,) never negative
+    noise: Array  # (n,) roughly proportional to the outcome's standard deviation, up to sign
+    weight: Array  # (n,)
+    cluster: Array | None  # (n,)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    estimate: Array  # (p, J)
+    std_error: Array  # (p, J)
+    degrees_of_freedom: Array  # (p, 1)
+    covariance: Array | None  # (J, J) of the first term across columns, if asked for
+
+
+class LoneUnitError(Exception):
+    """One patient or cluster alone determines a term, so the term has no standard error."""
+
+    def __init__(self, term: int) -> None:
+        super().__init__(term)
+        self.term = term
+
+
+def solve(
+    equation: Equation,
+    *,
+    rows: Array | None = None,
+    design: Array | None = None,
+    with_covariance: bool = False,
+) -> Solution:
+    """Solve the equation among `rows`, with leave-one-cluster-out jackknife errors.
+
+    `design` is (n, p) of full rank; none means a constant. The degrees of freedom are
+    Satterthwaite's, so they fall when a few patients or clusters carry most of the weight.
+    """
+    weight, mass = equation.weight, equation.mass
+    rows = np.arange(len(weight)) if rows is None else rows
+    rows = rows[weight[rows] > 0]
+    design = np.ones((len(weight), 1)) if design is None else design
+    terms, columns = design.shape[1], equation.outcome(rows[:1]).shape[1]
+
+    # In the basis `design @ whiten` the equation's Jacobian is the identity.
+    root_mass = np.sqrt(weight[rows] * mass[rows])[:, None]
+    whiten = np.linalg.inv(np.linalg.qr(root_mass * design[rows], mode="r"))
+    coefficients = np.zeros((terms, columns))
+    for chunk in row_chunks(len(rows), columns):
+        block = rows[chunk]
+        coefficients += (weight[block, None] * design[block] @ whiten).T @ equation.outcome(block)
+
+    variance, covariance = np.zeros((terms, columns)), np.zeros((columns, columns))
+    units, load_sum, load_squares = 0, np.zeros(terms), np.zeros(terms)
+    for block, starts in _whole_units(rows, equation.cluster, max(columns, terms)):
+        basis = design[block] @ whiten
+        residual = equation.outcome(block) - mass[block, None] * (basis @ coefficients)
+        loading = _loadings(basis, weight[block], mass[block], starts, whiten)
+        if starts is None:
+            variance += np.square(loading).T @ np.square(residual)
+        else:
+            for term in range(terms):
+                variance[term] += np.square(_total(loading[:, [term]] * residual, starts)).sum(0)
+        if with_covariance:
+            shift = _total(loading[:, :1] * residual, starts)
+            covariance += shift.T @ shift
+        load = _total(np.square(loading * equation.noise[block, None]), starts)
+        units += len(load)
+        load_sum += load.sum(0)
+        load_squares += np.square(load).sum(0)
+
+    effective_units = np.divide(
+        np.square(load_sum), load_squares, out=np.full(terms, float(units)), where=load_squares > 0
+    )
+    jackknife = (units - 1) / units
+    return Solution(
+        estimate=whiten @ coefficients,
+        std_error=np.sqrt(jackknife * variance),
+        degrees_of_freedom=np.maximum(effective_units - 1, 1)[:, None],
+        covariance=jackknife * covariance if with_covariance else None,
+    )
+
+
+def _whole_units(
+    rows: Array, cluster: Array | None, width: int
+) -> Iterator[tuple[Array, Array | None]]:
+    """Blocks of rows that split no cluster, each with the offsets at which its clusters start."""
+    if cluster is None:
+        for chunk in row_chunks(len(rows), width):
+            yield rows[chunk], None
+        return
+    rows = rows[np.argsort(cluster[rows], kind="stable")]
+    edges = np.r_[0, np.flatnonzero(np.diff(cluster[rows])) + 1, len(rows)]
+    for chunk in row_chunks(len(rows), width):
+        first, last = np.searchsorted(edges, [chunk.start, chunk.stop])
+        if first < last:
+            yield rows[edges[first] : edges[last]], edges[first:last] - edges[first]
+
+
+def _total(values: Array, starts: Array | None) -> Array:
+    return values if starts is None else np.add.reduceat(values, starts)
+
+
+def _loadings(
+    basis: Array, weight: Array, mass: Array, starts: Array | None, whiten: Array
+) -> Array:
+    """(m, p): the total of loading * residual over a unit is the change on leaving it out."""
+    weighted = weight[:, None] * basis
+    if starts is None:
+        leverage = mass * np.einsum("ik,ik->i", weighted, basis)
+        if leverage.max() > _FULL_LEVERAGE:
+            raise LoneUnitError(_last_term(basis[leverage.argmax()]))
+        return weighted @ whiten.T / (1 - leverage[:, None])
+
+    terms = basis.shape[1]
+    share = np.stack(
+        [_total(mass[:, None] * basis[:, [k]] * weighted, starts) for k in range(terms)], axis=1
+    )
+    for suspect in share[np.trace(share, axis1=1, axis2=2) > _FULL_LEVERAGE]:
+        leverages, directions = np.linalg.eigh(suspect)
+        if leverages[-1] > _FULL_LEVERAGE:
+            raise LoneUnitError(_last_term(directions[:, -1]))
+    without_unit = whiten @ np.linalg.inv(np.eye(terms) - share)
+    unit = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(basis)))
+    return np.stack(
+        [np.einsum("ik,ik->i", without_unit[unit, k], weighted) for k in range(terms)], axis=1
+    )
+
+
+def _last_term(direction: Array) -> int:
+    """The last design column that a direction in the triangular basis depends on."""
+    return int(np.flatnonzero(np.abs(direction) > 1e-6 * np.abs(direction).max())[-1])

@@ -1,0 +1,103 @@
+"""How far the data support a comparison of the arms: overlap, balance and follow-up."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import rel_entr
+
+from dslr.arrays import Array, row_chunks
+
+_SCAN_ROWS = 5_000
+_FALSE_ALARM = 1e-3
+_LEAST_REGION = 0.05
+_RARE_ODDS = 1 / 19
+
+
+@dataclass(frozen=True)
+class OneSidedRegion:
+    """Patients at one end of a column, among whom one arm is all but absent."""
+
+    column: int
+    highest: bool
+    patients: int
+    treated: int
+
+
+def one_sided_region(x: Array, arm: Array) -> OneSidedRegion | None:
+    """The clearest region where the odds of one arm fall below a nineteenth of the cohort's.
+
+    This needs no propensity model: a smooth one blurs a rule such as "never without positive
+    nodes". A region counts only if chance is an unlikely cause, given every cut that is tried.
+    """
+    rows = np.arange(len(arm))
+    if len(rows) > _SCAN_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _SCAN_ROWS, replace=False)
+    sample, patients, treated = x[rows].T, len(rows), int(arm[rows].sum())
+    if not 0 < treated < patients:
+        return None
+    order = np.argsort(sample, axis=1)
+    sample = np.take_along_axis(sample, order, axis=1)
+    column, cut = np.nonzero(sample[:, 1:] > sample[:, :-1])
+    below = np.cumsum(arm[rows][order], axis=1)[column, cut]
+    size, count = np.r_[cut + 1, patients - cut - 1], np.r_[below, treated - below]
+
+    tilt_treated, tilt_control = count * (patients - treated), (size - count) * treated
+    rare = np.minimum(tilt_treated, tilt_control) <= _RARE_ODDS * np.maximum(
+        tilt_treated, tilt_control
+    )
+    candidates = np.flatnonzero(rare & (size >= _LEAST_REGION * patients))
+    if not len(candidates):
+        return None
+    size, count, share = size[candidates], count[candidates], treated / patients
+    # Chernoff: exp(-evidence) bounds the chance of so lopsided a region under random assignment.
+    evidence = rel_entr(count, size * share) + rel_entr(size - count, size * (1 - share))
+    if evidence.max() < np.log(2 * len(cut) / _FALSE_ALARM):
+        return None
+    highest, best = divmod(int(candidates[evidence.argmax()]), len(cut))
+    values, lower, upper = x[:, column[best]], *sample[column[best], cut[best] : cut[best] + 2]
+    inside = values >= upper if highest else values <= lower
+    return OneSidedRegion(
+        int(column[best]), bool(highest), int(inside.sum()), int(arm[inside].sum())
+    )
+
+
+def extreme_propensities(propensity: Array, arm: Array) -> Array:
+    """Whose chance of one arm is below 0.05, and below a fifth of that arm's share of patients.
+
+    Nobody's, unless the cross-fitted propensities predict treatment: those of a noisy model
+    in a randomised trial say nothing about overlap.
+    """
+    share, centred = arm.mean(), propensity - propensity.mean(dtype=np.float64)
+    if centred @ (arm - share) <= 4 * np.sqrt(share * (1 - share) * (centred @ centred)):
+        return np.zeros(len(arm), bool)
+    return (propensity < min(0.05, share / 5)) | (1 - propensity < min(0.05, (1 - share) / 5))
+
+
+def standardised_differences(x: Array, arm: Array, weight: Array, tilts: list[Array]) -> Array:
+    """(len(tilts), d): treated minus control means under weight * tilt, in pooled deviations.
+
+    The deviation is the same for every tilt, so that the rows can be compared.
+    """
+    in_arm = np.stack([arm == 0, arm == 1])
+    shares = np.stack([in_arm * (weight * tilt) for tilt in [1, *tilts]])
+    shares /= shares.sum(axis=2, keepdims=True)
+    means, squares = np.zeros((len(shares), 2, x.shape[1])), np.zeros((2, x.shape[1]))
+    for chunk in row_chunks(*x.shape):
+        block = x[chunk].astype(np.float64) - x[0]
+        means += shares[:, :, chunk] @ block
+        squares += shares[0][:, chunk] @ np.square(block)
+    deviation = np.sqrt(np.maximum(squares - np.square(means[0]), 0).mean(axis=0))
+    difference = means[1:, 1] - means[1:, 0]
+    # A column that only separates the arms has no spread within them: use its spread overall.
+    separation = np.abs(means[0, 1] - means[0, 0])
+    deviation = np.where(deviation > 1e-6 * separation, deviation, separation / 2)
+    return np.divide(difference, deviation, out=np.zeros_like(difference), where=deviation > 0)
+
+
+def at_risk(time: Array, times: Array) -> Array:
+    return len(time) - np.searchsorted(np.sort(time), times)
+
+
+def effective_size(weight: Array) -> float:
+    """Kish's number of equally weighted patients that would be as informative."""
+    return float(weight.sum() ** 2 / np.square(weight).sum())

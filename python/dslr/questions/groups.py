@@ -1,0 +1,128 @@
+"""From the `by` argument to the rows of each subgroup."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dslr.arrays import Array
+from dslr.cohort import Cohort
+from dslr.errors import InputError, spell, warn
+from dslr.questions.common import check_covariate, require_replicates
+from dslr.result import Fit
+
+_MOST_NUMERIC_GROUPS = 20
+_FEW_IN_ARM = 10
+
+
+def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
+    """Each group's label and its positions in the cohort; one nameless group if `by` is None."""
+    if by is None:
+        return {"": everyone(fit, cohort)}
+    labels = _categories(_labels(fit, cohort, by), f"`{by}`" if isinstance(by, str) else "`by`")
+    codes = np.where(cohort.weight > 0, labels.codes, -1)
+    groups = {}
+    for code in np.unique(codes[codes >= 0]):
+        label, rows = label_text(labels.categories[code]), np.flatnonzero(codes == code)
+        if label in groups:
+            raise InputError(f'`by` has two different labels written "{label}". Use one type.')
+        remedy = "Merge it with another group, or pass labels that are missing for its patients."
+        require_replicates(fit, cohort, rows, f'group "{label}"', remedy)
+        groups[label] = rows
+    if not groups:
+        raise InputError("`by` is missing for every patient in the fit.")
+    if unlabelled := int(labels.isna().sum()):
+        warn(f"`by` is missing for {unlabelled:,} of {len(codes):,} patients: they are in no group.")
+    warn_about_thin_groups(fit, cohort, groups)
+    return groups
+
+
+def everyone(fit: Fit, cohort: Cohort) -> Array:
+    rows = np.flatnonzero(cohort.weight > 0)
+    require_replicates(fit, cohort, rows, "the fit", "Use a finer `cluster`, or more centres.")
+    return rows
+
+
+def warn_about_thin_groups(fit: Fit, cohort: Cohort, groups: dict[str, Array]) -> None:
+    """Warn of groups whose answer comes from the survival model more than from their patients."""
+    small, short = [], []
+    for label, rows in groups.items():
+        follow_up = [cohort.time[rows[cohort.arm[rows] == arm]] for arm in (0, 1)]
+        fewest = min(map(len, follow_up))
+        if fewest < _FEW_IN_ARM:
+            small.append(f'"{label}" ({fewest})')
+        elif (end := min(time.max() for time in follow_up)) < fit.times.max():
+            short.append(f'"{label}" (after {end:.3g})')
+    if small:
+        warn(
+            f"An arm has fewer than {_FEW_IN_ARM} patients in {_some(small)}. Estimates there "
+            "lean on the survival model and their intervals may be too narrow. Merge small groups."
+        )
+    if short:
+        warn(
+            f"An arm has nobody left at risk in {_some(short)}. Later estimates there come from "
+            "the survival model and their intervals may be too narrow. Report earlier times."
+        )
+
+
+def label_text(value: object) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
+
+
+def _labels(fit: Fit, cohort: Cohort, by: Any) -> pd.Series:
+    """One label for each patient of the cohort."""
+    if isinstance(by, str):
+        check_covariate(fit, "by", by, "To group by anything else, pass one label per row.")
+        return cohort.covariate(by)
+    listed = isinstance(by, list | tuple | range)
+    flat = all(map(pd.api.types.is_scalar, by)) if listed else getattr(by, "ndim", None) == 1
+    if not flat:
+        raise InputError("`by` must be one covariate's name, or a vector of one label per row.")
+    if len(by) != cohort.n_input:
+        raise InputError(
+            f"`by` must be one covariate's name, or one label for each of the {cohort.n_input:,} "
+            f"rows given to the fit (rows left out included), but it has {len(by):,}."
+        )
+    labels = _aligned(by, cohort.index()) if isinstance(by, pd.Series) else pd.Series(by)
+    return labels.iloc[cohort.rows]
+
+
+def _aligned(by: pd.Series, index: pd.Index) -> pd.Series:
+    if by.index.equals(index):
+        return by
+    if not (index.is_unique and by.index.is_unique and index.isin(by.index).all()):
+        raise InputError(
+            "The index of `by` does not match that of the data given to the fit. If its labels "
+            "are in the order of those rows, pass `by.to_numpy()`."
+        )
+    if any(side.equals(pd.RangeIndex(len(index))) for side in (by.index, index)):
+        # One side may have lost its index to reset_index(), which alignment cannot see.
+        warn(
+            "`by` and the data given to the fit have their index in different orders, and were "
+            "matched by index. To match by position, pass `by.to_numpy()`."
+        )
+    return by.reindex(index)
+
+
+def _categories(labels: pd.Series, subject: str) -> pd.Categorical:
+    if pd.api.types.is_numeric_dtype(labels) and labels.nunique() > _MOST_NUMERIC_GROUPS:
+        raise InputError(
+            f"{subject} is numeric with {labels.nunique():,} values, too many to be groups. Cut "
+            f"it into a few with {spell('pandas.cut()', 'cut()')} and pass those labels, or use "
+            f"effect_projection(). If they are codes, pass {spell('a categorical', 'a factor')}."
+        )
+    categories = pd.Categorical(labels)
+    blank = [c for c in categories.categories if isinstance(c, str) and not c.strip()]
+    categories = categories.remove_categories(blank) if blank else categories
+    seen: dict[str, str] = {}
+    for label in categories.remove_unused_categories().categories:
+        if isinstance(label, str) and seen.setdefault(label.strip().casefold(), label) != label:
+            raise InputError(
+                f'{subject} has the labels "{seen[label.strip().casefold()]}" and "{label}", '
+                "which differ only in case or spaces. Spell each group one way."
+            )
+    return categories
