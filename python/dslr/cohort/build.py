@@ -1,0 +1,179 @@
+"""From the user's frame and column names to a cohort."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from dslr import limits
+from dslr.arrays import Array
+from dslr.cohort import outcome
+from dslr.cohort.columns import Column
+from dslr.cohort.covariates import read_covariate
+from dslr.cohort.encoder import Encoder
+from dslr.cohort.frames import Frame, column_name
+from dslr.cohort.operations import Rows
+from dslr.cohort.records import Cohort, IndexLevel, Study
+from dslr.cohort.standardise import learn_encoder
+from dslr.cohort.terms import Term, nodes
+from dslr.cohort.variables import describe
+from dslr.cohort.wording import counted, listed
+from dslr.errors import InputError, warn
+
+
+def build_cohort(
+    data: object,
+    *,
+    time: str,
+    event: str,
+    treatment: str,
+    covariates: Iterable[str | Term] | str,
+    treated: object = None,
+    event_value: object = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    n_times: int = 50,
+) -> tuple[Cohort, Encoder, Study]:
+    """Check and encode a data frame. Nothing returned shares memory with it."""
+    frame = Frame(data, "data")
+    time, event = column_name("time", time), column_name("event", event)
+    treatment = column_name("treatment", treatment)
+    weights = None if weights is None else column_name("weights", weights)
+    cluster = None if cluster is None else column_name("cluster", cluster)
+    terms, total = _read_terms(covariates), len(frame.data)
+    limits.check_times(total, n_times)
+    limits.check_columns(total, len(terms))
+    names = list(dict.fromkeys(name for term in terms for name in term.variables()))
+    _check_roles(frame, {"time": time, "event": event, "treatment": treatment}, names)
+    if total == 0:
+        raise InputError("`data` has no rows.")
+
+    follow_up = outcome.read_follow_up(frame[time], time)
+    status = outcome.read_codes(frame[event], event)
+    assigned = outcome.read_codes(frame[treatment], treatment)
+    lacking = {
+        f"missing `{time}`": np.isnan(follow_up),
+        f"missing `{event}`": status.missing(),
+        f"missing `{treatment}`": assigned.missing(),
+    }
+    weight = np.ones(total)
+    if weights is not None:
+        weight = outcome.read_weights(frame[weights], weights, _complete(lacking))
+        lacking[f"a weight of 0 in `{weights}`"] = weight == 0
+    rows = np.flatnonzero(_complete(lacking))
+    if len(rows) == 0:
+        raise InputError(f"No row of `data` can be used: {_reasons(lacking)}.")
+    kept = slice(None) if len(rows) == total else rows
+
+    died = outcome.decode_event(_present(status, kept), event_value)
+    arm, arms = outcome.decode_arm(_present(assigned, kept), treated, frame[treatment])
+    patients, events = _by_arm(arm), _by_arm(arm[died])
+    outcome.check_arms(treatment, arms, patients, events)
+    codes = None
+    if cluster is not None:
+        codes = outcome.read_clusters(frame[cluster].iloc[kept], cluster, arm)
+    cleaned, encoder = _read_covariates(frame, kept, terms, names)
+
+    if len(rows) < total:
+        warn(f"Left out {total - len(rows):,} of {total:,} rows: {_reasons(lacking)}.")
+    _warn_about_gaps(cleaned, encoder)
+    weight = weight[rows] / weight[rows].max()
+    index = frame.data.index
+    cohort = Cohort(
+        x=encoder.transform(cleaned),
+        time=follow_up[rows] + 0.0,
+        event=died,
+        arm=arm,
+        weight=weight / weight.mean(),
+        cluster=codes,
+        rows=rows,
+        n_input=total,
+        index_levels=tuple(IndexLevel.of(index.get_level_values(k)) for k in range(index.nlevels)),
+        covariates=tuple(cleaned.columns.values()),
+    )
+    left_out = total - len(rows)
+    study = Study(time, event, treatment, weights, cluster, arms, patients, events, left_out)
+    return cohort, encoder, study
+
+
+def _read_terms(covariates: object) -> list[Term]:
+    if isinstance(covariates, str | Term):
+        covariates = [covariates]
+    if not isinstance(covariates, Iterable) or isinstance(covariates, pd.DataFrame | Mapping):
+        raise InputError(
+            f"`covariates` must be a list of column names, not {type(covariates).__name__}."
+        )
+    terms = (
+        one if isinstance(one, Term) else Term.column(column_name("covariates", one))
+        for one in covariates
+    )
+    return list(dict.fromkeys(terms))
+
+
+def _check_roles(frame: Frame, roles: dict[str, str], covariates: list[str]) -> None:
+    taken: dict[int, str] = {}
+    for role, name in roles.items():
+        other = taken.setdefault(frame.position(name), role)
+        if other != role:
+            raise InputError(
+                f"`{name}` is given as both the {other} and the {role}. Each needs its own column."
+            )
+    for name in covariates:
+        if frame.position(name) in taken:
+            raise InputError(
+                f"`{name}` is the {taken[frame.position(name)]}, so it cannot also be a covariate. "
+                "Remove it from the covariates, which must be known before treatment starts."
+            )
+
+
+def _complete(lacking: dict[str, Array]) -> Array:
+    return ~np.logical_or.reduce(list(lacking.values()))
+
+
+def _reasons(lacking: dict[str, Array]) -> str:
+    return ", ".join(f"{rows.sum():,} with {why}" for why, rows in lacking.items() if rows.any())
+
+
+def _present(column: Column, kept: Array | slice) -> Column:
+    return column.take(kept).relabel(column.levels or ())
+
+
+def _by_arm(arm: Array) -> tuple[int, int]:
+    treated = int(np.count_nonzero(arm))
+    return len(arm) - treated, treated
+
+
+def _read_covariates(
+    frame: Frame, kept: Array | slice, terms: list[Term], names: list[str]
+) -> tuple[Rows, Encoder]:
+    factors = {
+        argument.get("name")
+        for term in terms
+        for node in nodes(term.tree(), "factor")
+        for argument in node.get("args", ())
+    }
+    columns, variables = {}, []
+    for name in names:
+        series = frame[name] if isinstance(kept, slice) else frame[name].iloc[kept]
+        columns[name] = read_covariate(series, name, name in factors)
+        variables.append(describe(columns[name], name in factors))
+    rows = Rows(columns, frame.data.index[kept])
+    return rows, learn_encoder(terms, variables, rows)
+
+
+def _warn_about_gaps(rows: Rows, encoder: Encoder) -> None:
+    counts = {
+        one.name: int(rows.columns[one.name].missing().sum())
+        for one in encoder.variables
+        if one.had_missing
+    }
+    if not counts:
+        return
+    gaps = [
+        f"`{name}` ({counted(count, 'row')}{': all, so it is unused' * (count == len(rows.index))})"
+        for name, count in sorted(counts.items(), key=lambda pair: -pair[1])
+    ]
+    warn(
+        f"Covariates have missing values: {listed(gaps)}. These rows were kept: a missing number "
+        "takes the training mean and an indicator, and a missing category is a level of its own."
+    )

@@ -1,0 +1,122 @@
+"""The analysed patients, and the description of the study that outlives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dslr.arrays import Array
+from dslr.cohort.columns import Column
+from dslr.cohort.encoder import unknown_covariate
+
+Label = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Study:
+    """Who is compared with whom. Pairs are (control, treated)."""
+
+    time: str
+    event: str
+    treatment: str
+    weights: str | None
+    cluster: str | None
+    arms: tuple[str, str]
+    patients: tuple[int, int]
+    events: tuple[int, int]
+    left_out: int
+
+
+@dataclass(frozen=True, eq=False)
+class IndexLevel:
+    """One level of a pandas index as plain data."""
+
+    name: Label
+    kind: str  # "range", "values", "zoned", "period" or "date"
+    values: Array | tuple[Label, ...]
+    detail: str = ""  # the time zone, or the period's type
+
+    @classmethod
+    def of(cls, index: pd.Index) -> "IndexLevel":
+        name = _plain(index.name)
+        if isinstance(index, pd.RangeIndex):
+            return cls(name, "range", (index.start, index.stop, index.step))
+        if isinstance(index, pd.PeriodIndex):
+            return cls(name, "period", index.to_timestamp().to_numpy(copy=True), index.freqstr)
+        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            return cls(name, "zoned", index.tz_convert(None).to_numpy(copy=True), str(index.tz))
+        values = np.array(index)
+        if values.dtype.kind in "biufmM":
+            return cls(name, "values", values)
+        if index.inferred_type == "date":
+            return cls(name, "date", pd.to_datetime(index).to_numpy())
+        return cls(name, "values", tuple(map(_plain, values)))
+
+    def restore(self) -> pd.Index:
+        if self.kind == "range":
+            return pd.RangeIndex(*self.values, name=self.name)
+        index = pd.Index(self.values, name=self.name, tupleize_cols=False, copy=True)
+        if self.kind == "period":
+            return index.to_period(self.detail)
+        if self.kind == "date":
+            return pd.Index(index.date, name=self.name)
+        if self.kind == "zoned":
+            index = index.tz_localize("UTC")
+            try:
+                return index.tz_convert(self.detail)
+            except (KeyError, ValueError):  # a zone unknown here: the same instants in UTC
+                return index
+        return index
+
+
+def _plain(label: object) -> Label:
+    label = label.item() if isinstance(label, np.generic) else label
+    return label if label is None or isinstance(label, str | int | float) else str(label)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The analysed rows, in the order of the input frame."""
+
+    x: Array  # (n, d) float32
+    time: Array  # float64
+    event: Array  # bool
+    arm: Array  # int8, 1 = treated
+    weight: Array  # float64 with mean 1
+    cluster: Array | None  # codes 0..C-1 by first appearance
+    rows: Array  # positions in the input frame
+    n_input: int
+    index_levels: tuple[IndexLevel, ...] = ()
+    covariates: tuple[Column, ...] = ()
+
+    def index(self) -> pd.Index:
+        """The index of the whole input frame, rows left out included."""
+        levels = [level.restore() for level in self.index_levels] or [pd.RangeIndex(self.n_input)]
+        return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
+
+    def covariate(self, name: str) -> pd.Series:
+        """A cleaned covariate on its own scale: numbers with NaN, or a categorical."""
+        for column in self.covariates:
+            if isinstance(name, str | int) and column.name == str(name):
+                values = (
+                    column.values.astype(np.float64)
+                    if column.levels is None
+                    else pd.Categorical.from_codes(column.values.copy(), column.levels)
+                )
+                return pd.Series(values, index=self.index()[self.rows], name=column.name)
+        raise unknown_covariate(name, tuple(column.name for column in self.covariates))
+
+    def take(self, positions: Array) -> "Cohort":
+        """Some of the patients, without their raw covariates."""
+        weight = self.weight[positions]
+        return Cohort(
+            x=self.x[positions],
+            time=self.time[positions],
+            event=self.event[positions],
+            arm=self.arm[positions],
+            weight=weight / weight.mean(),
+            cluster=None if self.cluster is None else pd.factorize(self.cluster[positions])[0],
+            rows=self.rows[positions],
+            n_input=self.n_input,
+            index_levels=self.index_levels,
+        )

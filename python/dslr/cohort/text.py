@@ -1,0 +1,111 @@
+"""What one cell of text means: nothing, yes or no, a number or a date."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+
+from dslr.errors import spell
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad\x00"))
+# The last alternative covers the missing-value codes of SAS and Stata: . ._ .a to .z
+_MISSING = re.compile(r"|na|n/a|n\.a\.?|nan|<na>|#n/a|#na|null|#null!|\\n|\.[a-z_]?", re.I)
+# Among numbers these can only be gaps; among labels they may be levels, as in "+" and "-".
+_NO_NUMBER = frozenset({"-", "--", "---", "\u2013", "\u2014", "?", "..", "missing"})
+_TRUTH = {
+    **dict.fromkeys(("yes", "y", "true", "t", "1"), 1.0),
+    **dict.fromkeys(("no", "n", "false", "f", "0"), 0.0),
+}
+
+_PLAIN = r"[+-]?(?:(?:\d+{0}?\d*|{0}\d+)(?:e[+-]?\d+)?|inf(?:inity)?)"
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}([{1} '\u2019])\d{{3}}(?:\1\d{{3}})*(?:{0}\d*)?"
+_WITH_POINT = re.compile(f"{_PLAIN}|{_GROUPED}".format(r"\.", ","), re.I | re.A)
+_WITH_COMMA = re.compile(f"{_PLAIN}|{_GROUPED}".format(",", "."), re.I | re.A)
+_FROM_POINT = str.maketrans("", "", ", '\u2019")
+_FROM_COMMA = str.maketrans(",", ".", ". '\u2019")
+_LONGEST_NUMBER = 400
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+DATE = re.compile(
+    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d|\d{4})"
+    rf"|\d\d?[-/. ]*{_MONTH}[-/, ]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"(?:[ T:]\d\d?:\d\d.*)?",
+    re.I,
+)
+NUMBER_WITH_UNIT = re.compile(r"[<>=~$\u20ac\u00a3 ]*[+-]?\d[\d.,]* ?(?:[^\d\s.,-]\D*\d?)?")
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces or invisible marks, and with accents in one form."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def label_of(cell: object) -> str:
+    """One spelling for a cell of any type, so that 1, 1.0 and "1 " agree."""
+    if isinstance(cell, str):
+        return tidy(cell)
+    if isinstance(cell, bytes):
+        return tidy(cell.decode(errors="backslashreplace"))
+    if isinstance(cell, bool | np.bool_):
+        return spell(str(cell), str(cell).upper())
+    if isinstance(cell, int | np.integer):
+        return str(cell)
+    if isinstance(cell, Real | Decimal):
+        return repr(float(cell) + 0.0).removesuffix(".0")
+    return tidy(str(cell))
+
+
+def is_missing(label: str) -> bool:
+    return _MISSING.fullmatch(label) is not None
+
+
+def is_gap_among_numbers(label: str) -> bool:
+    return label.casefold() in _NO_NUMBER
+
+
+def truth_of(label: str) -> float | None:
+    return _TRUTH.get(label.casefold())
+
+
+def readings(label: str) -> tuple[float | None, float | None]:
+    """The number if the decimal mark is a point, and the number if it is a comma."""
+    if len(label) > _LONGEST_NUMBER:
+        return None, None
+    label = label.replace("\u2212", "-")
+    return (
+        float(label.translate(_FROM_POINT)) if _WITH_POINT.fullmatch(label) else None,
+        float(label.translate(_FROM_COMMA)) if _WITH_COMMA.fullmatch(label) else None,
+    )
+
+
+def parse_numbers(labels: Sequence[str]) -> tuple[list[float], list[str], list[str]]:
+    """A column's labels as numbers; those that are no number; those that could be two.
+
+    "1,234" is read only when other cells of the column settle the decimal mark.
+    """
+    pairs = [readings(label) for label in labels]
+    point_seen = any(point is not None and comma is None for point, comma in pairs)
+    comma_seen = any(point is None and comma is not None for point, comma in pairs)
+    if not comma_seen and not any("," in label for label in labels):
+        point_seen = True
+    numbers, unreadable, ambiguous = [], [], []
+    for label, (point, comma) in zip(labels, pairs, strict=True):
+        if point is None and comma is None and not is_gap_among_numbers(label):
+            unreadable.append(label)
+        if point is not None and comma is not None and point != comma and point_seen == comma_seen:
+            ambiguous.append(label)
+        number = comma if point is None or (comma_seen and comma is not None) else point
+        numbers.append(math.nan if number is None else number)
+    return numbers, unreadable, ambiguous
+
+
+def meaning(label: str) -> str | float:
+    """What labels share when they name one value: "1", "1.0", "yes" and "TRUE" all give 1."""
+    point, comma = readings(label)
+    return next((value for value in (truth_of(label), point, comma) if value is not None), label)

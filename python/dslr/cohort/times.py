@@ -1,0 +1,78 @@
+"""The times at which effects are reported, held against the follow-up that supports them."""
+
+from collections.abc import Iterable, Mapping, Sized
+
+import numpy as np
+import pandas as pd
+
+from dslr import limits
+from dslr.arrays import Array
+from dslr.cohort.columns import as_numbers, read_column
+from dslr.cohort.records import Cohort, Study
+from dslr.cohort.text import label_of
+from dslr.cohort.wording import counted, listed
+from dslr.errors import InputError, warn
+
+DEFAULT_TIMES = 50
+_SLIVER = 0.01
+
+
+def read_times(times: object) -> Array:
+    """One or more times as float64 in the order given; durations become days."""
+    if isinstance(times, np.ndarray) and times.ndim != 1 and times.squeeze().ndim <= 1:
+        times = times.ravel()
+    if isinstance(times, str | bytes) or not isinstance(times, Iterable):
+        times = [times]
+    if isinstance(times, set | frozenset | Mapping) or getattr(times, "ndim", 1) != 1:
+        raise InputError("`times` must be one number or a flat sequence of numbers.")
+    if isinstance(times, Sized):
+        limits.check_times(1, len(times))
+    series = pd.Series(list(times))
+    if series.empty:
+        raise InputError("`times` is empty. Give at least one time.")
+    values = np.array(as_numbers(read_column(series, "times"), pd.RangeIndex(1, len(series) + 1)))
+    wrong = ~(np.isfinite(values) & (values >= 0))
+    if wrong.any():
+        shown = listed([label_of(value) for value in values[wrong]])
+        raise InputError(f"`times` must be finite, not missing and not negative, but has {shown}.")
+    return values + 0.0
+
+
+def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
+    """The user's times once checked, or the default grid."""
+    by_arm = [cohort.time[cohort.arm == arm] for arm in (0, 1)]
+    usable = float(min(time.max() for time in by_arm))
+    follow_up = " and ".join(
+        f'from {time.min():g} to {time.max():g} in arm "{label}"'
+        for time, label in zip(by_arm, study.arms, strict=True)
+    )
+    if usable == 0:
+        raise InputError(f"An arm has no follow-up: `{study.time}` runs {follow_up}.")
+    grid = _default_grid(cohort, usable) if times is None else read_times(times)
+    limits.check_times(cohort.n_input, len(grid))
+    last = grid.max()
+    if last > usable:
+        raise InputError(
+            f"`times` run from {grid.min():g} to {last:g}, past the follow-up: `{study.time}` runs "
+            f"{follow_up}. The largest usable time is {label_of(usable)}. Check that `times` and "
+            f"`{study.time}` are in the same unit."
+        )
+    inside = int(np.count_nonzero(cohort.event & (cohort.time <= last)))
+    sliver = last < _SLIVER * usable and inside < _SLIVER * sum(study.events)
+    if last > 0 and (inside == 0 or sliver):
+        found = f"only {counted(inside, 'event')}" if inside else "no events"
+        warn(
+            f"The grid of `times` ends at {last:g} and holds {found}, while follow-up runs to "
+            f"about {float(f'{usable:.2g}'):g}. Check that `times` and `{study.time}` are in the "
+            "same unit (days, months or years)."
+        )
+    return grid
+
+
+def _default_grid(cohort: Cohort, usable: float) -> Array:
+    first, last = np.percentile(cohort.time, [20, 80])
+    last = min(last, usable) or usable
+    if first >= last:  # most patients leave on one day, or one arm is followed only briefly
+        earlier = cohort.time[cohort.time < last]
+        first = np.percentile(earlier, 20) if len(earlier) else last
+    return np.unique(np.linspace(first, last, DEFAULT_TIMES))

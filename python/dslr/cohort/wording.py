@@ -1,0 +1,30 @@
+"""Short lists of values and rows for messages."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from dslr.arrays import Array
+
+_SHOWN = 6
+
+
+def listed(items: Sequence[str], total: int | None = None) -> str:
+    rest = (len(items) if total is None else total) - _SHOWN
+    return ", ".join(islice(items, _SHOWN)) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def quoted(labels: Sequence[str]) -> str:
+    return listed([f'"{label[:40]}"' for label in labels[:_SHOWN]], len(labels))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rows_where(index: pd.Index, mask: Array) -> str:
+    positions = np.flatnonzero(mask)
+    labels = [str(label) for label in index[positions[:_SHOWN]]]
+    return f"row{'' if len(positions) == 1 else 's'} {listed(labels, len(positions))}"
