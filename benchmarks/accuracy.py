@@ -1,0 +1,111 @@
+"""Measure the error of dslr and its comparators, and refresh the tables in docs/accuracy.md."""
+
+import warnings
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import dslr
+from benchmarks import accuracy_report, comparators, runner
+from benchmarks.comparators import Learner, grf
+from benchmarks.problem import Problem, draw
+from dslr.arrays import Array
+from dslr.errors import DataWarning
+from dslr.simulation import CLINICAL_DESIGNS, PAPER_DESIGNS
+
+
+def deep_learner(problem: Problem, times: Array, **settings: Any) -> Array:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # several designs have poor overlap by intent
+        fit = dslr.fit(
+            problem.train,
+            time="time",
+            event="event",
+            treatment="treatment",
+            covariates=problem.covariates,
+            times=times,
+            cluster=problem.cluster,
+            seed=problem.seed,
+            n_jobs=1,
+            progress=False,
+            **settings,
+        )
+        return dslr.predict(fit, problem.test).to_numpy()
+
+
+def separate_networks(problem: Problem, times: Array) -> Array:
+    return np.hstack([deep_learner(problem, time, method="paper") for time in times[:, None]])
+
+
+LEARNERS: dict[str, Learner] = {
+    "stable": deep_learner,
+    "stable_km": partial(deep_learner, survival_model="km"),
+    "paper": partial(deep_learner, method="paper"),
+    "separate": separate_networks,
+    "zero": comparators.always_zero,
+    "constant": comparators.constant_effect,
+    "cox": comparators.per_arm_cox,
+    "forest": comparators.per_arm_forest,
+    "score_forest": comparators.score_forest,
+    "m_learner": comparators.m_learner,
+    "x_learner": comparators.x_learner,
+    "r_learner": comparators.r_learner,
+    "grf": grf.causal_survival_forest,
+}
+NEED_SURVIVAL_FORESTS = ["forest", "m_learner", "x_learner", "r_learner"]
+
+
+class Study(NamedTuple):
+    designs: list[str]
+    replicates: dict[str, int]
+    n_times: int = 50
+    n: int | None = None
+
+
+_FAST = dict.fromkeys(["zero", "constant", "cox"], 50)
+_SLOW = dict.fromkeys(["score_forest", *NEED_SURVIVAL_FORESTS, "grf"], 10)
+_PAPER = {"stable": 200, "paper": 200} | _FAST
+_GROWTH = dict.fromkeys(["stable", "stable_km", "cox"], 10)
+
+STUDIES = {
+    "clinical": Study(list(CLINICAL_DESIGNS), {"stable": 50, "paper": 50} | _FAST | _SLOW),
+    "paper_50": Study(list(PAPER_DESIGNS), _PAPER | _SLOW),
+    "paper_1": Study(list(PAPER_DESIGNS), _PAPER, n_times=1),
+    "paper_100": Study(list(PAPER_DESIGNS), _PAPER, n_times=100),
+    **{
+        f"growth_{n}": Study(["threshold", "interaction", "crossing"], _GROWTH, n=n)
+        for n in accuracy_report.GROWTH_SIZES
+    },
+    "joint": Study(list(PAPER_DESIGNS), {"paper": 20, "separate": 20}, n_times=10),
+}
+
+
+def measure(study: Study, task: runner.Task) -> dict[str, float]:
+    problem = draw(task.design, study.n, task.seed)
+    times = problem.times(study.n_times)
+    return problem.errors(LEARNERS[task.learner](problem, times), times)
+
+
+def main() -> None:
+    parser = runner.parser(__doc__)
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
+    options = parser.parse_args()
+    named = {*(options.designs or []), *(options.learners or []), *options.discard}
+    if unknown := named - {*LEARNERS, *PAPER_DESIGNS, *CLINICAL_DESIGNS}:
+        parser.error(f"no design or learner is named {', '.join(sorted(unknown))}")
+
+    absent = [] if grf.is_installed() else ["grf"]
+    absent += [] if find_spec("sksurv") else NEED_SURVIVAL_FORESTS
+    if absent:
+        print(f"Skipped, for want of grf in R or of scikit-survival: {', '.join(absent)}")
+    for name in options.studies:
+        study = STUDIES[name]
+        tasks = [t for t in runner.grid(study.designs, study.replicates) if t.learner not in absent]
+        runner.run(name, partial(measure, study), tasks, options)
+    accuracy_report.publish_all()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,45 @@
+"""One replicate: a training set, a test set, and the error of an estimate on it."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+import dslr
+from dslr.arrays import Array
+
+TEST_PATIENTS = 400
+
+
+class Problem:
+    def __init__(self, design: str, n: int | None, seed: int) -> None:
+        self.seed = seed
+        self.train = dslr.simulate_data(design, n, seed).data
+        test = dslr.simulate_data(design, TEST_PATIENTS, seed + 1)
+        self.test, self.covariates, self._true_cate = test.data, test.covariates, test.true_cate
+
+        self.time = self.train["time"].to_numpy()
+        self.event = self.train["event"].to_numpy() == 1
+        self.arm = self.train["treatment"].to_numpy()
+        self.cluster = "cluster" if "cluster" in self.train else None
+        x, x_test = (
+            pd.get_dummies(data[self.covariates], drop_first=True).to_numpy(float)
+            for data in (self.train, self.test)
+        )
+        self.x, self.x_test = ((part - x.mean(axis=0)) / x.std(axis=0) for part in (x, x_test))
+
+    def times(self, count: int) -> Array:
+        """The paper's grid: the median observed time, or its 20th to 80th percentile."""
+        if count == 1:
+            return np.quantile(self.time, [0.5])
+        return np.linspace(*np.quantile(self.time, [0.2, 0.8]), count)
+
+    def errors(self, estimate: Array, times: Array) -> dict[str, float]:
+        error = estimate - self._true_cate(times)
+        if not np.isfinite(error).all():
+            raise ValueError("The estimate is not finite.")
+        return {"bias": float(error.mean()), "mse": float(np.mean(error**2))}
+
+
+# Learners that follow each other on one draw get the same object, and so share fitted parts.
+draw = lru_cache(maxsize=1)(Problem)
