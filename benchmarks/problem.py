@@ -41,5 +41,7 @@ class Problem:
         return {"bias": float(error.mean()), "mse": float(np.mean(error**2))}
 
 
-# Learners that follow each other on one draw get the same object, and so share fitted parts.
-draw = lru_cache(maxsize=1)(Problem)
+@lru_cache(maxsize=1)
+def draw(design: str, n: int | None, seed: int) -> Problem:
+    """Learners that follow each other on one draw get the same object, and share fitted parts."""
+    return Problem(design, n, seed)
