@@ -63,3 +63,10 @@ class Fit:
                 *(f"  warning: {message}" for message in self.warnings),
             ]
         )
+
+
+def check_fit(fit: object) -> Fit:
+    if not isinstance(fit, Fit):
+        maker = spell("dslr.fit()", "dsl()")
+        raise InputError(f"`fit` must be the result of {maker}, not {type(fit).__name__}.")
+    return fit

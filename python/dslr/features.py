@@ -1,0 +1,157 @@
+"""A search for the few bends, thresholds and interactions that a linear model has missed.
+
+Every candidate gets a Bayes factor from its score statistic. The prior is spread over all
+candidates, so a search among many needs stronger evidence.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from dslr.arrays import Array
+
+_BINS = 40
+_MOST_ROWS = 50_000
+_MOST_CELLS = 4_000_000
+_MOST_FOUND = 3
+_LEAST_PATIENTS = 12.0
+_LOG_ODDS_NEEDED = 1.0
+_PRIOR_SIGNAL = 16.0  # the squared z-statistic expected of a real feature
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedFeature:
+    """A piecewise linear curve in one column, or the product of two such curves."""
+
+    columns: Array  # (factors,)
+    knots: Array  # (factors, bins)
+    values: Array  # (factors, bins)
+
+    def __call__(self, x: Array) -> Array:
+        product = np.ones(len(x))
+        for column, knots, values in zip(self.columns, self.knots, self.values, strict=True):
+            product *= np.interp(x[:, column], knots, values)
+        return product
+
+
+def expand(x: Array, features: tuple[LearnedFeature, ...]) -> Array:
+    """`x` with one more column for each feature."""
+    if not features:
+        return x
+    return np.column_stack([x, *(feature(x).astype(x.dtype) for feature in features)])
+
+
+class FeatureSearch:
+    """Candidate features of `x`, to be scored against the residuals of any model."""
+
+    def __init__(self, x: Array) -> None:
+        most = max(min(_MOST_ROWS, _MOST_CELLS // x.shape[1]), 2000)
+        self.rows = slice(None, None, -(-len(x) // most))
+        self.x = x = np.ascontiguousarray(x[self.rows])
+        patients, width = x.shape
+        by_column = np.ascontiguousarray(x.T)
+        ordered = np.sort(by_column, axis=1)
+        edges = ordered[:, np.arange(1, _BINS) * patients // _BINS]
+        # A value that fills bins of its own (a 0/1 column, a spike at zero) must not share one.
+        self.knots = np.empty((width, _BINS))
+        bins = np.empty((width, patients), np.int32)
+        for column in range(width):
+            knots = np.unique(np.concatenate([edges[column], ordered[column, [0, -1]]]))
+            if len(knots) > _BINS:
+                knots = ordered[column, (2 * np.arange(_BINS) + 1) * patients // (2 * _BINS)]
+            self.knots[column, : len(knots)], self.knots[column, len(knots) :] = knots, knots[-1]
+            bins[column] = np.searchsorted((knots[1:] + knots[:-1]) / 2, by_column[column])
+        slots = (bins.T + np.arange(width, dtype=np.int32) * _BINS).ravel()
+        self.by_bin = csc_array(
+            (np.ones(x.size), slots, np.arange(patients + 1, dtype=np.int32) * width),
+            shape=(width * _BINS, patients),
+        )
+        self.shapes, self.log_prior = _shapes(self.knots, self._totals(np.ones(patients)))
+        self.squared_shapes = self.shapes**2
+
+    def _totals(self, value: Array) -> Array:
+        return (self.by_bin @ value).reshape(-1, _BINS)
+
+    def _score_curves(
+        self, residual: Array, variance: Array, fitted: Array | float
+    ) -> tuple[Array, Array]:
+        """By column: the log Bayes factor, and the posterior mean curve at unit variance."""
+        sums, mass = self._totals(residual), self._totals(variance) + 1e-12
+        total = mass.sum(axis=1, keepdims=True)
+        line = self.knots - (mass * self.knots).sum(axis=1, keepdims=True) / total
+        line /= np.sqrt((mass * line**2).sum(axis=1, keepdims=True)) + 1e-9
+        sums -= mass * sums.sum(axis=1, keepdims=True) / total
+        score, level, slope = np.moveaxis(np.stack([sums, mass, mass * line], 1) @ self.shapes, 1, 0)
+        spread = (mass[:, None] @ self.squared_shapes)[:, 0] - level**2 / total
+        free = np.maximum(spread - np.reshape(fitted, (-1, 1)) * slope**2, 0.02 * spread) + 1e-9
+        log_factor = self.log_prior + _log_bayes_factor(score**2 / free)
+        evidence = np.logaddexp.reduce(log_factor, axis=1)
+        size = np.exp(log_factor - evidence[:, None]) * score / free
+        curves = (self.shapes @ size[:, :, None])[:, :, 0]
+        curves -= (mass * curves).sum(axis=1, keepdims=True) / total
+        curves /= np.sqrt((mass * curves**2).sum(axis=1, keepdims=True) / total) + 1e-12
+        return evidence, curves
+
+    def curves(self, residual: Array, variance: Array, fitted: Array | float) -> list[LearnedFeature]:
+        """Curves in one column. `fitted` is the share of each linear slope already in the model."""
+        evidence, curves = self._score_curves(residual[self.rows], variance[self.rows], fitted)
+        return [self._feature([column], curves[[column]]) for column in _convincing(evidence)]
+
+    def products(self, residual: Array, variance: Array) -> list[LearnedFeature]:
+        """Products of curves in two columns: the pair is chosen first, then each curve."""
+        residual, variance = residual[self.rows], variance[self.rows]
+        if self.x.shape[1] < 2 or variance.sum() <= 0:
+            return []
+        share = (variance / variance.sum()).astype(np.float32)
+        soft = np.tanh(self.x * np.float32(0.7))
+        soft -= share @ soft
+        squared = soft**2
+        centred = (residual - share * residual.sum()).astype(np.float32)
+        first, second = np.triu_indices(soft.shape[1], 1)
+        score = ((soft * centred[:, None]).T @ soft)[first, second]
+        spread = ((squared * share[:, None]).T @ squared)[first, second] * variance.sum()
+        # The score of a rare pair of levels is far from normal, so its own square guards it.
+        observed = ((squared * centred[:, None] ** 2).T @ squared)[first, second]
+        found = []
+        for pair in _convincing(_log_bayes_factor(score**2 / (np.maximum(spread, observed) + 1e-9))):
+            columns = [first[pair], second[pair]]
+            other, values = soft[:, columns[1]], []
+            for column in columns:
+                values.append(self._score_curves(centred * other, variance * other**2, 0)[1][column])
+                other = np.interp(self.x[:, column], self.knots[column], values[-1])
+            found.append(self._feature(columns, np.array(values)))
+        return found
+
+    def _feature(self, columns: list[int], values: Array) -> LearnedFeature:
+        return LearnedFeature(np.array(columns), self.knots[columns], np.clip(values, -4, 4))
+
+
+def _shapes(knots: Array, counts: Array) -> tuple[Array, Array]:
+    """Every column's candidate curves, (columns, bins, shapes), and their log prior."""
+    width = len(knots)
+    below = np.cumsum(counts, axis=1)
+    rank = (below - counts / 2) / below[:, -1:]
+    corners = knots[:, None, [_BINS // 4, _BINS // 2, 3 * _BINS // 4]]
+    above = knots[:, :, None] - corners
+    smooth = np.dstack(
+        [knots, rank, knots**2, np.maximum(above, 0), np.minimum(above, 0), np.abs(above[:, :, 1])]
+    )
+    steps = np.broadcast_to(np.tri(_BINS, _BINS - 1, -1), (width, _BINS, _BINS - 1))
+    usable = (counts[:, :-1] > 0) & (
+        np.minimum(below, below[:, -1:] - below)[:, :-1] >= _LEAST_PATIENTS
+    )
+    bends = smooth.shape[2] - 1
+    smooth_prior = np.tile([0.3, *[0.3 / bends] * bends], (width, 1))
+    prior = np.hstack([smooth_prior, 0.4 * usable / np.maximum(usable.sum(1, keepdims=True), 1)])
+    prior *= usable.any(axis=1, keepdims=True)
+    return np.dstack([smooth, steps]), np.log(prior + 1e-300)
+
+
+def _log_bayes_factor(z_squared: Array) -> Array:
+    return (z_squared * _PRIOR_SIGNAL / (1 + _PRIOR_SIGNAL) - np.log1p(_PRIOR_SIGNAL)) / 2
+
+
+def _convincing(evidence: Array) -> Array:
+    best = np.argsort(-evidence)[:_MOST_FOUND]
+    return best[evidence[best] > np.log(len(evidence)) + _LOG_ODDS_NEEDED]

@@ -1,0 +1,66 @@
+"""From checked arrays to a fitted model: cross-fit the scores, then regress them."""
+
+import numpy as np
+
+from dslr.arrays import Array
+from dslr.errors import InputError
+from dslr.learner.paper import regress_paper
+from dslr.learner.stable import regress_stable
+from dslr.model import EffectModel, temper
+from dslr.network import Network
+from dslr.nuisance.crossfit import Plan, cross_fit
+from dslr.nuisance.folds import assign_folds
+from dslr.nuisance.sample import Sample
+from dslr.parallel import Workers
+from dslr.recipe import Recipe
+from dslr.scores import Scores
+from dslr.timeline import Clock, event_quantiles
+
+_TRAINING_TIMES = 12
+
+
+def learn(
+    sample: Sample,
+    known_log_odds: Array | None,
+    cluster: Array | None,
+    times: Array,
+    recipe: Recipe,
+    seed: int,
+    workers: Workers,
+) -> tuple[EffectModel, Scores, Network]:
+    """The model, the scores, and the network that was used."""
+    rng = np.random.default_rng(seed)
+    fold = assign_folds(sample.arm, sample.event, cluster, recipe.folds, rng)
+    _check_folds(sample, fold, recipe.folds)
+    stable = recipe.method == "stable"
+    # Follow-up that ends at time 0 ends just after it, so that every curve starts at 1.
+    time = np.maximum(sample.time, np.finfo(float).tiny)
+    x = temper(sample.x) if stable else sample.x
+    sample = Sample(x, time, sample.event, sample.arm, sample.weight)
+    event_times = time[sample.event]
+    inside = event_quantiles(event_times[event_times <= times.max()], _TRAINING_TIMES)
+    training_times = inside if stable and len(inside) else np.unique(times)
+    plan = Plan(times, training_times, Clock.of(event_times, times))
+    nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
+    scores, targets, anchors = cross_fit(
+        sample, known_log_odds, fold, plan, recipe, nuisance_seed, workers
+    )
+    model: EffectModel
+    if stable:
+        model, network = regress_stable(
+            sample, cluster, fold, targets, anchors, plan, recipe, network_seed, workers
+        )
+    else:
+        model, network = regress_paper(sample, fold, targets, plan, recipe, network_seed, workers)
+    return model, scores, network
+
+
+def _check_folds(sample: Sample, fold: Array, folds: int) -> None:
+    for arm in (0, 1):
+        events = np.bincount(fold, sample.weight * (sample.event & (sample.arm == arm)), folds)
+        if np.count_nonzero(events) < 2:
+            raise InputError(
+                f"The {('control', 'treated')[arm]} arm's events all fall in one fold, so that "
+                "fold has no events to learn from. Each arm needs events in at least two patients, "
+                "and with `cluster` in several clusters."
+            )

@@ -1,0 +1,55 @@
+"""The network's direct path: a shrunken linear map from a few features to spline coefficients.
+
+Gradient descent is slow to find a sharp effect in one covariate of many. A search is quick.
+"""
+
+import numpy as np
+
+from dslr.arrays import Array
+from dslr.features import LearnedFeature, FeatureSearch, expand
+from dslr.nuisance.newton import Gaussian, maximise
+from dslr.nuisance.shrunken import Predictor
+from dslr.knobs import K
+
+
+def fit_linear_path(
+    x: Array, log_risk: Predictor, target: Array, scale: Array, basis: Array, search: bool
+) -> Predictor:
+    """Fit target ~ scale * (coefficients(x) @ basis), one basis curve after another."""
+    width, outputs = x.shape[1], len(basis)
+    finder = FeatureSearch(x) if search else None
+    features: list[LearnedFeature] = list(log_risk.features)
+    prognosis = log_risk.slopes.sum(axis=1)
+    index = expand(x, log_risk.features) @ prognosis.astype(x.dtype)
+    centre, spread = float(index.mean()), float(index.std()) + 1e-4
+    columns = [np.ones(len(x)), (index - centre) / spread]
+    terms = np.zeros((2, outputs))
+    remainder = target.copy()
+    for output, curve in enumerate(basis):
+        shape = scale * curve
+        moment = np.einsum("it,it->i", shape, remainder).astype(float)
+        information = np.einsum("it,it->i", shape, shape).astype(float)
+        if not moment.any():
+            continue
+        dispersion = moment @ moment / information.sum()
+        likelihood = Gaussian(moment / dispersion, information / dispersion)
+        for attempt in range(3):
+            design = np.column_stack(columns)
+            count = len(columns)
+            solution = maximise(
+                design, likelihood, np.full(count, 1000.0), groups=np.arange(count), tolerance=0.5
+            )
+            if finder is None or output >= K["comp"] or attempt == 2:
+                break
+            variance = np.maximum(solution.variance, 0) * 0.5 + solution.residual**2 * 0.5
+            found = finder.curves(solution.residual, variance, 0.0)
+            found += finder.products(solution.residual, variance)
+            if not found:
+                break
+            features += found
+            columns += [feature(x) for feature in found]
+        terms = np.pad(terms, ((0, count - len(terms)), (0, 0)))
+        terms[:, output] = solution.coefficients
+        remainder -= shape * (design @ solution.coefficients).astype(np.float32)[:, None]
+    slopes = np.vstack([np.outer(prognosis, terms[1] / spread), terms[2:]])
+    return Predictor(tuple(features), slopes, terms[0] - terms[1] * centre / spread)

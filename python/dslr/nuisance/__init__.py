@@ -1,0 +1,1 @@
+"""Cross-fitted models of survival, censoring and treatment."""
