@@ -67,25 +67,12 @@ def diagnose(fit: Fit) -> Diagnostics:
         >>> dslr.diagnose(fit).balance
     """
     cohort, scores = patients_of(fit, "diagnose()")
-    inverse, curve = np.abs(scores.inverse_propensity), fit.model.training
-    before, after, after_overlap = support.standardised_differences(
-        cohort.x,
-        cohort.arm,
-        cohort.weight,
-        [np.ones(len(inverse)), inverse, np.abs(cohort.arm - scores.propensity)],
-    )
+    curve = fit.model.training
     by_arm = [_arm_tables(fit, cohort, scores, arm) for arm in (0, 1)]
     bounded = _bounded(fit.settings, scores)
     return Diagnostics(
         **{name: pd.concat([t[name] for t in by_arm], ignore_index=True) for name in by_arm[0]},
-        balance=pd.DataFrame(
-            {
-                "term": list(fit.encoder.labels),
-                "before": before,
-                "after": after,
-                "after_overlap": after_overlap,
-            }
-        ),
+        balance=_balance(fit.encoder, cohort, scores),
         bounded=pd.DataFrame(
             {
                 "quantity": ["propensity", "censoring"],
@@ -147,9 +134,10 @@ def _warn_about_overlap(
     )
     if region := support.one_sided_region(cohort.x, cohort.arm):
         name, label = _covariate_of(encoder, region.column), encoder.labels[region.column]
-        who = f"with the {'highest' if region.highest else 'lowest'} values of `{name}`"
-        if label != name:
-            who = f"set apart by `{name}` ({'' if region.highest else 'not '}{label})"
+        highest = region.highest == (encoder.signs[region.column] > 0)
+        who = f"with the {'highest' if highest else 'lowest'} values of `{label}`"
+        if label.startswith(f"{name} = ") or label == f"{name} missing":
+            who = f"{'with' if highest else 'without'} `{name}`{label.removeprefix(name)}"
         rare = int(region.treated / region.patients < cohort.arm.mean())
         count = region.treated if rare else region.patients - region.treated
         warn(
@@ -163,9 +151,11 @@ def _warn_about_overlap(
             )
         )
         fault = ""
-        if difference.size:
-            name = _covariate_of(encoder, int(difference.argmax()))
-            fault = f" The arms differ most in `{name}`, by {difference.max():.2f} standard deviations."
+        if encoder.features:
+            fault = (
+                f" The arms differ most in `{_covariate_of(encoder, int(difference.argmax()))}`, "
+                f"by {difference.max():.2f} standard deviations."
+            )
         warn(
             f"Overlap is poor: `{study.treatment}` is nearly certain for {extreme:.0%} of "
             f"patients. {observed}{fault} {remedy}"
@@ -178,7 +168,21 @@ def _warn_about_overlap(
 
 
 def _covariate_of(encoder: Encoder, column: int) -> str:
-    return "` and `".join(str(name) for name in encoder.names if column in encoder.columns(name))
+    return "` and `".join(encoder.terms[encoder.features[column].term].variables())
+
+
+def _balance(encoder: Encoder, cohort: Cohort, scores: Scores) -> pd.DataFrame:
+    tilts = {
+        "before": np.ones(len(cohort.arm)),
+        "after": np.abs(scores.inverse_propensity),
+        "after_overlap": np.abs(cohort.arm - scores.propensity),
+    }
+    differences = encoder.signs * support.standardised_differences(
+        cohort.x, cohort.arm, cohort.weight, list(tilts.values())
+    )
+    table = pd.DataFrame({"term": encoder.labels, **dict(zip(tilts, differences, strict=True))})
+    places = [(feature.term, feature.part) for feature in encoder.features]
+    return table.iloc[sorted(range(len(places)), key=places.__getitem__)].reset_index(drop=True)
 
 
 def _bounded(settings: Settings, scores: Scores) -> Array:

@@ -29,7 +29,7 @@ class Solution:
     estimate: Array  # (p, J)
     std_error: Array  # (p, J)
     degrees_of_freedom: Array  # (p, 1)
-    covariance: Array | None  # (J, J) of the first term across columns, if asked for
+    covariance: Array  # of the first term, among the columns asked for
 
 
 class LoneUnitError(Exception):
@@ -45,7 +45,7 @@ def solve(
     *,
     rows: Array | None = None,
     design: Array | None = None,
-    with_covariance: bool = False,
+    covariance_of: Array | None = None,
 ) -> Solution:
     """Solve the equation among `rows`, with leave-one-cluster-out jackknife errors.
 
@@ -54,7 +54,6 @@ def solve(
     """
     weight, mass = equation.weight, equation.mass
     rows = np.arange(len(weight)) if rows is None else rows
-    rows = rows[weight[rows] > 0]
     design = np.ones((len(weight), 1)) if design is None else design
     terms, columns = design.shape[1], equation.outcome(rows[:1]).shape[1]
 
@@ -66,7 +65,8 @@ def solve(
         block = rows[chunk]
         coefficients += (weight[block, None] * design[block] @ whiten).T @ equation.outcome(block)
 
-    variance, covariance = np.zeros((terms, columns)), np.zeros((columns, columns))
+    joint = np.arange(0) if covariance_of is None else covariance_of
+    variance, covariance = np.zeros((terms, columns)), np.zeros((len(joint), len(joint)))
     units, load_sum, load_squares = 0, np.zeros(terms), np.zeros(terms)
     for block, starts in _whole_units(rows, equation.cluster, max(columns, terms)):
         basis = design[block] @ whiten
@@ -77,9 +77,8 @@ def solve(
         else:
             for term in range(terms):
                 variance[term] += np.square(_total(loading[:, [term]] * residual, starts)).sum(0)
-        if with_covariance:
-            shift = _total(loading[:, :1] * residual, starts)
-            covariance += shift.T @ shift
+        shift = _total(loading[:, :1] * residual[:, joint], starts)
+        covariance += shift.T @ shift
         load = _total(np.square(loading * equation.noise[block, None]), starts)
         units += len(load)
         load_sum += load.sum(0)
@@ -93,7 +92,7 @@ def solve(
         estimate=whiten @ coefficients,
         std_error=np.sqrt(jackknife * variance),
         degrees_of_freedom=np.maximum(effective_units - 1, 1)[:, None],
-        covariance=jackknife * covariance if with_covariance else None,
+        covariance=jackknife * covariance,
     )
 
 

@@ -51,7 +51,9 @@ def quantile_effects(
     weight = equation.weight * equation.mass
     start, stop = rank_spans(predicted, equation.weight, fold)
     group = ((1 - (start + stop) / 2) * groups).astype(int)
-    over_time = replace(equation, outcome=lambda rows: equation.outcome(rows).mean(1, keepdims=True))
+    over_time = replace(
+        equation, outcome=lambda rows: equation.outcome(rows).mean(1, keepdims=True)
+    )
     for rows in _rows_by(group, weight):
         try:
             effect = solve(over_time, rows=rows)

@@ -7,6 +7,7 @@ from dslr.arrays import Array
 from dslr.inference.equations import Solution
 
 _BAND_DRAWS = 10_000
+_MOST_BAND_TIMES = 1_000
 
 
 def estimate_columns(
@@ -23,14 +24,18 @@ def estimate_columns(
     }
 
 
-def band_columns(
-    solution: Solution, level: float, limit: Array, order: Array, seed: int
-) -> dict[str, Array]:
-    """A band within +-`limit` that holds at all times at once; `order` sorts the times."""
-    assert solution.covariance is not None
-    critical = _largest_t_quantile(
-        solution.covariance[np.ix_(order, order)], solution.degrees_of_freedom.item(), level, seed
-    )
+def band_times(times: Array) -> Array:
+    """The columns whose covariance sets the band, in rising time so that order plays no part.
+
+    A very fine grid is thinned: its neighbouring times move together.
+    """
+    return np.argsort(times)[:: -(-len(times) // _MOST_BAND_TIMES)]
+
+
+def band_columns(solution: Solution, level: float, limit: Array, seed: int) -> dict[str, Array]:
+    """A band within +-`limit` that holds at all times at once."""
+    freedom = solution.degrees_of_freedom.item()
+    critical = _largest_t_quantile(solution.covariance, freedom, level, seed)
     margin = max(critical, _t_quantile(solution, level).item()) * solution.std_error[0]
     centre = np.clip(solution.estimate[0], -limit, limit)
     return {

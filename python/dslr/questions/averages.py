@@ -7,7 +7,7 @@ import pandas as pd
 
 from dslr import arguments
 from dslr.inference.equations import solve
-from dslr.inference.intervals import band_columns, estimate_columns
+from dslr.inference.intervals import band_columns, band_times, estimate_columns
 from dslr.inference.targets import TARGETS, effect_equation, survival_equation
 from dslr.questions.common import patients_of
 from dslr.questions.groups import subgroups
@@ -46,9 +46,9 @@ def average_effect(
     limit = fit.times if scale == "rmst" else np.ones(len(fit.times))
     tables = []
     for label, rows in groups.items():
-        solution = solve(equation, rows=rows, with_covariance=True)
+        solution = solve(equation, rows=rows, covariance_of=band_times(fit.times))
         columns = estimate_columns(solution, level, -limit, limit)
-        band = band_columns(solution, level, limit, np.argsort(fit.times), fit.settings.seed)
+        band = band_columns(solution, level, limit, fit.settings.seed)
         tables.append(pd.DataFrame({"time": fit.times, "group": label, **columns, **band}))
     return _stack(tables, by)
 

@@ -20,7 +20,7 @@ def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
     if by is None:
         return {"": everyone(fit, cohort)}
     labels = _categories(_labels(fit, cohort, by), f"`{by}`" if isinstance(by, str) else "`by`")
-    codes = np.where(cohort.weight > 0, labels.codes, -1)
+    codes = labels.codes
     groups = {}
     for code in np.unique(codes[codes >= 0]):
         label, rows = label_text(labels.categories[code]), np.flatnonzero(codes == code)
@@ -32,14 +32,16 @@ def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
     if not groups:
         raise InputError("`by` is missing for every patient in the fit.")
     if unlabelled := int(labels.isna().sum()):
-        warn(f"`by` is missing for {unlabelled:,} of {len(codes):,} patients: they are in no group.")
+        warn(
+            f"`by` is missing for {unlabelled:,} of {len(codes):,} patients: they are in no group."
+        )
     warn_about_thin_groups(fit, cohort, groups)
     return groups
 
 
 def everyone(fit: Fit, cohort: Cohort) -> Array:
-    rows = np.flatnonzero(cohort.weight > 0)
-    require_replicates(fit, cohort, rows, "the fit", "Use a finer `cluster`, or more centres.")
+    rows = np.arange(len(cohort.arm))
+    require_replicates(fit, cohort, rows, "the fit", "Use a finer `cluster`, or more clusters.")
     return rows
 
 
@@ -66,7 +68,9 @@ def warn_about_thin_groups(fit: Fit, cohort: Cohort, groups: dict[str, Array]) -
 
 
 def label_text(value: object) -> str:
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float | np.floating):
+        return f"{value + 0.0:.0f}" if value.is_integer() else f"{value:.7g}"
+    return str(value)
 
 
 def _some(items: list[str]) -> str:

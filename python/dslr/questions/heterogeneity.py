@@ -11,8 +11,8 @@ from dslr.cohort import Cohort
 from dslr.errors import InputError, warn
 from dslr.inference.heterogeneity import (
     calibration_slope,
-    quantile_effects,
     importance_shares,
+    quantile_effects,
     targeting,
 )
 from dslr.inference.intervals import estimate_columns, p_values
@@ -77,7 +77,10 @@ def calibration_groups(fit: Fit, groups: int = 5, level: float = 0.95) -> pd.Dat
     Both are means over the fit's times, weighted as in `effect_calibration`.
     """
     cohort, scores = patients_of(fit, "The calibration plot")
-    groups, level = arguments.whole_number("groups", groups, 1), arguments.number("level", level, 0, 1)
+    groups, level = (
+        arguments.whole_number("groups", groups, 1),
+        arguments.number("level", level, 0, 1),
+    )
     everyone(fit, cohort)
     equation = effect_equation(cohort, scores, "overlap", "survival")
     predicted = _out_of_fold(fit, cohort, scores, fit.times).mean(axis=1, dtype=np.float64)
@@ -141,12 +144,12 @@ def effect_importance(fit: Fit) -> pd.DataFrame:
     cohort, scores = patients_of(fit, "effect_importance()")
     # Rows in random order, so that giving each the next one's value is a shuffle.
     generator = np.random.default_rng(fit.settings.seed)
-    rows = generator.permutation(np.flatnonzero(cohort.weight > 0))[:_IMPORTANCE_ROWS]
+    rows = generator.permutation(len(cohort.arm))[:_IMPORTANCE_ROWS]
     shares = importance_shares(
         lambda x: fit.model.out_of_fold(x, scores.fold[rows], fit.times, "survival"),
         cohort.x[rows],
         cohort.weight[rows],
-        [np.asarray(fit.encoder.columns(name), dtype=int) for name in fit.encoder.names],
+        [fit.encoder.columns(name) for name in fit.encoder.names],
         np.roll(np.arange(len(rows)), 1),
     )
     table = pd.DataFrame({"term": list(fit.encoder.names), "importance": shares})

@@ -16,7 +16,7 @@ from dslr.questions.common import check_covariate, patients_of, require_replicat
 from dslr.questions.groups import label_text, warn_about_thin_groups
 from dslr.result import Fit
 
-# Wide enough to see through the float32 in which covariates are held.
+# Wide enough to see through covariates that were rounded to float32.
 _COLLINEAR = 1e-5
 
 
@@ -27,8 +27,8 @@ def effect_projection(
 
     It is the least-squares fit to the patients' true effects, and needs them to be neither
     linear nor a function of these covariates alone. A numeric term is the change in effect per
-    unit; a level is compared with the covariate's first level. Patients who miss a value of a
-    numeric term are left out, with a warning.
+    unit; a level is compared with the covariate's first level. Patients who miss one of these
+    covariates are left out, with a warning.
 
     Args:
         fit: The result of `dslr.fit`.
@@ -82,7 +82,7 @@ def _names(fit: Fit, on: object) -> list[str]:
 
 
 def _complete_rows(cohort: Cohort, covariates: dict[str, pd.Series]) -> Array:
-    complete, counts = cohort.weight > 0, []
+    complete, counts = np.ones(len(cohort.arm), bool), []
     for name, values in covariates.items():
         if (missing := values.isna().to_numpy()).any():
             complete &= ~missing
