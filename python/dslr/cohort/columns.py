@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,14 +70,15 @@ def read_column(series: pd.Series, name: str) -> Column:
     The numbers may be a view of the caller's memory.
     """
     if isinstance(series.dtype, pd.SparseDtype):
-        series = series.sparse.to_dense()
+        series = pd.Series(np.asarray(series), index=series.index)
     kind = series.dtype.kind
     if kind == "M" or isinstance(series.dtype, pd.PeriodDtype):
         raise _date_error(name)
     if kind == "c":
         raise InputError(f"Column `{name}` holds complex numbers. Give it real numbers.")
     if kind == "m":
-        return Column(name, series.astype("timedelta64[us]").to_numpy() / _DAY.to_timedelta64())
+        native = series if isinstance(series.dtype, np.dtype) else series.astype("m8[us]")
+        return Column(name, native.to_numpy() / _DAY.to_timedelta64())
     if kind in "iuf":
         if isinstance(series.dtype, np.dtype):
             return Column(name, series.to_numpy(np.float64))
@@ -94,7 +96,7 @@ def read_column(series: pd.Series, name: str) -> Column:
     return column.relabel([None if text.is_missing(label) else label for label in labels])
 
 
-def _distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[object]]:
+def _distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[Any]]:
     if isinstance(series.dtype, pd.CategoricalDtype):
         return series.cat.codes.to_numpy(np.intp), list(series.cat.categories)
     if is_categorical(series):
@@ -151,7 +153,7 @@ def as_numbers(column: Column, index: pd.Index, advice: str = "") -> Array:
 
 def as_truth(column: Column) -> Array | None:
     """The column as 0, 1 and NaN, if every label means yes or no."""
-    meanings = [text.meaning(label) for label in column.levels or ()]
+    meanings = text.meanings(column.levels or ())
     if column.levels is None or not all(value in (0, 1) for value in meanings):
         return None
     return column.lookup([float(value) for value in meanings])

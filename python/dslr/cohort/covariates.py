@@ -80,12 +80,13 @@ def _holds_numbers(column: Column, numbers: Array, series: pd.Series) -> bool:
     levels, counts, numeric = column.levels or (), column.counts(), ~np.isnan(numbers)
     gaps = np.array([text.is_gap_among_numbers(label) for label in levels])
     share = counts[numeric].sum() / max(counts[~gaps].sum(), 1)
+    many = numeric.sum() > _FEW_LEVELS and numeric.mean() >= 0.5
     if not is_categorical(series) and not any(map(_ZERO_PADDED.fullmatch, levels)):
         if share < 1 and as_truth(column) is not None:
             return False
-        return bool(share >= _MOSTLY or (numeric.sum() > _FEW_LEVELS and share >= 0.5))
+        return bool(share >= _MOSTLY or many)
     # Declared levels are categories, unless a reader plainly made a factor of measurements.
-    if numeric.sum() <= _FEW_LEVELS or share < 0.5:
+    if not many:
         return False
     found = np.sort(numbers[numeric])
     if (found != np.round(found)).any():

@@ -134,10 +134,8 @@ def _among(column: Column, values: list[object]) -> Array:
     column = column.as_labels()
     levels = column.levels or ()
     wanted = {text.label_of(value) for value in values}
-    if any(isinstance(text.meaning(level), str) for level in levels):
-        return column.lookup([level in wanted for level in levels], False)
-    meanings = {text.meaning(label) for label in wanted}
-    return column.lookup([text.meaning(level) in meanings for level in levels], False)
+    accepted = wanted | {text.meaning(label) for label in wanted}
+    return column.lookup([value in accepted for value in text.meanings(levels)], False)
 
 
 def _cut(x: Array, node: Node) -> Column:

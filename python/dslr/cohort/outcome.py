@@ -16,6 +16,7 @@ MIN_ARM = 10
 MIN_CLUSTERS = 5
 FEW_CLUSTERS = 10
 _LONGEST_TIME = 1e18
+_EARLIEST_DATE_CODE = 10_000  # 1927 in a spreadsheet, 1987 in SAS and Stata, 1997 in R
 _MARKS_CENSORING = re.compile(r"cnsr|(is[_. ]?)?censored", re.I)
 
 _log = logging.getLogger("dslr")
@@ -35,6 +36,12 @@ def read_follow_up(series: pd.Series, name: str) -> Array:
                 f"{rows_where(series.index, wrong)}. Follow-up must be finite and 0 or more: "
                 "correct these rows or leave them out."
             )
+    shortest = np.fmin.reduce(time)
+    if shortest > _EARLIEST_DATE_CODE and not (time > 2 * shortest).any():
+        warn(
+            f"All values of `{name}` are large and close together, as dates stored as numbers "
+            "are. It must be the time since the start of follow-up, not a calendar date."
+        )
     return time
 
 
@@ -43,10 +50,7 @@ def read_codes(series: pd.Series, name: str) -> Column:
     column = read_column(series, name)
     if column.levels is None:
         return column.as_labels()
-    meanings = [_meaning(label) for label in column.levels]
-    # "Y" and "N" are yes and no only among their kind: arms may be called "N", "T" and "F".
-    if any(isinstance(value, str) for value in meanings):
-        meanings = [label.casefold() for label in column.levels]
+    meanings = text.meanings([label.casefold() for label in column.levels])
     spelling: dict[str | float, str] = {}
     return column.relabel(
         [spelling.setdefault(*pair) for pair in zip(meanings, column.levels, strict=True)]
@@ -82,10 +86,10 @@ def decode_event(column: Column, event_value: object) -> Array:
     if event_value is not None:
         code = _level_named("event_value", event_value, column)
         if len(levels) > 2:
-            others = [label for label in levels if label != levels[code]]
-            _log.info("In `%s`, %s count as censoring.", column.name, quoted(others))
+            rest = [label for label in levels if label != levels[code]]
+            _log.info("In `%s`, %s count as censoring.", column.name, quoted(rest))
         return column.values == code
-    meanings = [_meaning(label) for label in levels]
+    meanings = text.meanings(levels)
     for censored, event in ((0, 1), (1, 2)):
         if set(meanings) <= {censored, event}:
             if _MARKS_CENSORING.fullmatch(column.name):
@@ -115,7 +119,7 @@ def decode_arm(column: Column, treated: object, series: pd.Series) -> tuple[Arra
             f"The treatment `{column.name}` must have two arms, but has {len(levels):,}: "
             f"{_tally(column)}. {remedy}"
         )
-    meanings = [_meaning(label) for label in levels]
+    meanings = text.meanings(levels)
     if treated is not None:
         code = _level_named("treated", treated, column)
     elif is_categorical(series):
@@ -138,7 +142,8 @@ def check_arms(
     name: str, arms: tuple[str, str], patients: tuple[int, int], events: tuple[int, int]
 ) -> None:
     counts = " and ".join(
-        f'"{arms[arm]}" has {counted(patients[arm], "patient")} with {counted(events[arm], "event")}'
+        f'"{arms[arm]}" has {counted(patients[arm], "patient")} '
+        f"with {counted(events[arm], 'event')}"
         for arm in (1, 0)
     )
     if min(patients) < MIN_ARM:

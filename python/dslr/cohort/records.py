@@ -1,6 +1,7 @@
 """The analysed patients, and the description of the study that outlives them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,8 +55,8 @@ class IndexLevel:
 
     def restore(self) -> pd.Index:
         if self.kind == "range":
-            return pd.RangeIndex(*self.values, name=self.name)
-        index = pd.Index(self.values, name=self.name, tupleize_cols=False, copy=True)
+            return pd.RangeIndex.from_range(range(*np.array(self.values)), name=self.name)
+        index: Any = pd.Index(self.values, name=self.name, tupleize_cols=False, copy=True)
         if self.kind == "period":
             return index.to_period(self.detail)
         if self.kind == "date":
@@ -101,7 +102,7 @@ class Cohort:
                 values = (
                     column.values.astype(np.float64)
                     if column.levels is None
-                    else pd.Categorical.from_codes(column.values.copy(), column.levels)
+                    else pd.Categorical.from_codes(column.values.copy(), pd.Index(column.levels))
                 )
                 return pd.Series(values, index=self.index()[self.rows], name=column.name)
         raise unknown_covariate(name, tuple(column.name for column in self.covariates))

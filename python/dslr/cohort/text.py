@@ -31,7 +31,8 @@ _LONGEST_NUMBER = 400
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DATE = re.compile(
-    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d|\d{4})"
+    r"(?:(?:19|20)\d\d-(?:0\d|1[012])"
+    r"|\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d|\d{4})"
     rf"|\d\d?[-/. ]*{_MONTH}[-/, ]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})"
     r"(?:[ T:]\d\d?:\d\d.*)?",
     re.I,
@@ -69,10 +70,6 @@ def is_gap_among_numbers(label: str) -> bool:
     return label.casefold() in _NO_NUMBER
 
 
-def truth_of(label: str) -> float | None:
-    return _TRUTH.get(label.casefold())
-
-
 def readings(label: str) -> tuple[float | None, float | None]:
     """The number if the decimal mark is a point, and the number if it is a comma."""
     if len(label) > _LONGEST_NUMBER:
@@ -85,27 +82,51 @@ def readings(label: str) -> tuple[float | None, float | None]:
 
 
 def parse_numbers(labels: Sequence[str]) -> tuple[list[float], list[str], list[str]]:
-    """A column's labels as numbers; those that are no number; those that could be two.
+    """A column's labels as numbers; those that are no number; those that leave the mark open.
 
     "1,234" is read only when other cells of the column settle the decimal mark.
     """
-    pairs = [readings(label) for label in labels]
-    point_seen = any(point is not None and comma is None for point, comma in pairs)
-    comma_seen = any(point is None and comma is not None for point, comma in pairs)
-    if not comma_seen and not any("," in label for label in labels):
-        point_seen = True
-    numbers, unreadable, ambiguous = [], [], []
-    for label, (point, comma) in zip(labels, pairs, strict=True):
-        if point is None and comma is None and not is_gap_among_numbers(label):
-            unreadable.append(label)
-        if point is not None and comma is not None and point != comma and point_seen == comma_seen:
-            ambiguous.append(label)
-        number = comma if point is None or (comma_seen and comma is not None) else point
-        numbers.append(math.nan if number is None else number)
-    return numbers, unreadable, ambiguous
+    numbers, unreadable = [], []
+    needs_point, needs_comma, either = [], [], {}
+    for position, label in enumerate(labels):
+        point, comma = readings(label)
+        if point is None and comma is None:
+            unreadable += [] if is_gap_among_numbers(label) else [label]
+        elif comma is None:
+            needs_point.append(label)
+        elif point is None:
+            needs_comma.append(label)
+        elif point != comma:
+            either[position] = comma
+        numbers.append(next((one for one in (point, comma) if one is not None), math.nan))
+    open_cells = [labels[position] for position in either]
+    if not open_cells:
+        return numbers, unreadable, []
+    if needs_point and needs_comma:
+        return numbers, unreadable, min(needs_point, needs_comma, key=len) + open_cells
+    thousands, witnesses = (".", needs_comma) if needs_comma else (",", needs_point)
+    # One mistyped "25,4" must not turn a column of "25.123" into thousands.
+    grouped = sum(thousands in label for label in open_cells)
+    if grouped > len(witnesses) and not any(thousands in label for label in witnesses):
+        return numbers, unreadable, witnesses + open_cells
+    if needs_comma:
+        numbers = [either.get(position, number) for position, number in enumerate(numbers)]
+    return numbers, unreadable, []
 
 
 def meaning(label: str) -> str | float:
     """What labels share when they name one value: "1", "1.0", "yes" and "TRUE" all give 1."""
-    point, comma = readings(label)
-    return next((value for value in (truth_of(label), point, comma) if value is not None), label)
+    values = (_TRUTH.get(label.casefold()), *readings(label))
+    return next((value for value in values if value is not None), label)
+
+
+def meanings(labels: Sequence[str]) -> list[str | float]:
+    """The meanings of one column's labels, or just the labels if any is an ordinary word.
+
+    Letters are yes and no only in their own pair: "N" and "T" may be new and traditional.
+    """
+    found = [meaning(label) for label in labels]
+    folded = {label.casefold() for label in labels}
+    if (folded & {"y", "n"} and folded & {"t", "f"}) or any(isinstance(v, str) for v in found):
+        return list(labels)
+    return found

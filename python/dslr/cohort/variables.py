@@ -44,8 +44,8 @@ def match_levels(column: Column, levels: tuple[str, ...], index: pd.Index) -> Co
     """Recode by label; 1, "1.0" and "yes" match one another where no label fits exactly."""
     column = column.as_labels()
     codes: dict[str | float, int] = {label: code for code, label in enumerate(levels)}
-    meanings = [text.meaning(label) for label in levels]
-    if len(set(meanings)) == len(meanings) and not any(isinstance(one, str) for one in meanings):
+    meanings = text.meanings(levels)
+    if len(set(meanings)) == len(meanings):
         codes |= {value: code for code, value in enumerate(meanings)}
     labels = column.levels or ()
     found = [codes.get(label, codes.get(text.meaning(label), -1)) for label in labels]
