@@ -110,9 +110,11 @@ class Encoder:
         trees = {term: self.terms[term].tree() for term in sorted({one.term for one in features})}
         center = np.array([[one.center] for one in features])
         factor = np.array([[one.factor] for one in features])
-        for chunk in row_chunks(len(x), min(len(features), 64)):
+        chunks = list(row_chunks(len(x), min(len(features), 64)))
+        work = np.zeros((len(features), chunks[0].stop if chunks else 0))
+        for chunk in chunks:
             some = rows.take(chunk)
-            block = np.zeros((len(features), len(some.index)))
+            block = work[:, : len(some.index)]
             for term, tree in trees.items():
                 with computing(self.terms[term]):
                     for part, (_, values) in enumerate(some.parts(tree)):
