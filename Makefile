@@ -1,0 +1,49 @@
+# `make demo` and `make test` first install whatever they need: see docs/install.md.
+
+PYTHON := $(CURDIR)/.venv/bin/python
+LIBRARY := $(CURDIR)/build/library
+INSTALLED := build/library/dslr/DESCRIPTION
+SOURCES := $(shell find rpkg python/dslr -type f -not -name '*.pyc')
+
+export RETICULATE_PYTHON := $(PYTHON)
+export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
+
+.PHONY: demo test checks test-python test-r lint lint-python lint-r man
+
+demo:
+	@bash scripts/setup.sh demo
+	@$(MAKE) --no-print-directory $(INSTALLED)
+	Rscript demo/rotterdam.R build/rotterdam.png
+	"$(PYTHON)" demo/gbsg2.py build/gbsg2.png
+
+# Two lanes of one thread each.
+test: export OMP_NUM_THREADS := 1
+test:
+	@bash scripts/setup.sh test
+	@$(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync=target checks
+
+checks: test-r test-python lint
+
+test-python:
+	"$(PYTHON)" -m pytest -q
+
+test-r:
+	bash scripts/check-r.sh
+
+lint: lint-python lint-r
+
+lint-python:
+	"$(PYTHON)" -m ruff check .
+	"$(PYTHON)" -m ruff format --check .
+	"$(PYTHON)" -m mypy
+
+lint-r: $(INSTALLED)
+	Rscript scripts/lint.R
+
+# NAMESPACE and the help pages, from the roxygen comments.
+man:
+	Rscript -e 'roxygen2::roxygenise("rpkg")'
+
+$(INSTALLED): $(SOURCES)
+	@mkdir -p "$(LIBRARY)"
+	R CMD INSTALL --library="$(LIBRARY)" rpkg

@@ -1,0 +1,17 @@
+# Chemotherapy and survival in node-positive breast cancer, in the Rotterdam tumour bank.
+# Usage: Rscript demo/rotterdam.R plot.png
+library(dslr)
+
+patients <- subset(survival::rotterdam, nodes > 0)
+fit <- dsl(
+  Surv(dtime / 365.25, death) ~ age + meno + size + grade + nodes + pgr + er + hormon,
+  data = patients, treatment = "chemo", times = 1:10, seed = 1
+)
+print(fit)
+
+cat("\nGain in the chance of being alive, for five patients (rows) by year (columns):\n")
+print(round(predict(fit, head(patients, 5)), 3))
+
+path <- c(commandArgs(TRUE), "rotterdam.png")[1]
+ggplot2::ggsave(path, plot(fit, vary = "age"), width = 7, height = 4.5, dpi = 150)
+cat("\nWrote", path, "\n")

@@ -1,0 +1,198 @@
+"""The Python end of the R package: one codec and one call path.
+
+Only raw bytes, strings and lists cross. reticulate's own conversions change missing values, and
+in older releases fail on current NumPy and pandas. rpkg/R/codec.R is the other end.
+"""
+
+import dataclasses
+import importlib
+import json
+import logging
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import dslr
+from dslr import storage
+from dslr.arrays import Array
+from dslr.cohort.terms import Term
+from dslr.errors import DataWarning, InputError, called_from_r
+from dslr.result import Fit
+
+Node = dict[str, Any]
+
+_NA_INTEGER = np.iinfo(np.int32).min
+
+
+class StoredFit:
+    """A model file that R holds on to, so that a run of questions reads it at most once."""
+
+    def __init__(self, file: bytearray | None, fit: Fit | None = None) -> None:
+        self.file, self.fit = file, fit
+
+    def open(self) -> Fit:
+        if self.fit is None:
+            self.fit, self.file = storage.from_bytes(self.file or b""), None
+        return self.fit
+
+
+def call(name: str, arguments: Node) -> Node:
+    """Run the function `dslr.<name>`, and report its value or failure and its remarks as data."""
+    reply: Node
+    with _speaking_to_r() as remarks:
+        try:
+            module, _, function = f"dslr.{name}".rpartition(".")
+            target = getattr(importlib.import_module(module), function)
+            reply = {"value": encode(target(**decode(arguments)))}
+        except KeyboardInterrupt:
+            reply = {"failure": "interrupt"}
+        except InputError as error:
+            reply = {"failure": "input", "message": str(error)}
+        except ImportError as error:
+            reply = {"failure": "setup", "message": str(error)}
+        except Exception as error:
+            reply = {"failure": "python", "message": f"{type(error).__name__}: {error}"}
+    return reply | {"remarks": remarks}
+
+
+@contextmanager
+def _speaking_to_r() -> Iterator[list[Node]]:
+    """Word messages for R, and collect the log and the warnings, which R would never show."""
+    remarks: list[Node] = []
+    log, notes = logging.getLogger("dslr"), BufferingHandler(capacity=1000)
+    level, language = log.level, called_from_r.set(True)
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
+    try:
+        with warnings.catch_warnings(record=True) as raised:
+            warnings.simplefilter("always", DataWarning)
+            yield remarks
+    finally:
+        log.removeHandler(notes)
+        log.setLevel(level)
+        called_from_r.reset(language)
+    remarks += [{"kind": "message", "text": note.getMessage()} for note in notes.buffer]
+    for warning in raised:
+        kind = "doubt" if issubclass(warning.category, DataWarning) else "warning"
+        remarks.append({"kind": kind, "text": str(warning.message)})
+
+
+def true_cate(design: str, n: int | None, seed: int, times: Array, scale: str) -> Array:
+    """A simulation's truth from its recipe, so that R need hold no Python object."""
+    return dslr.simulate_data(design, n, seed).true_cate(times, scale)
+
+
+def simulate(design: str, n: int | None, seed: int) -> Node:
+    simulation = dslr.simulate_data(design, n, seed)
+    return {"data": simulation.data, "covariates": simulation.covariates}
+
+
+def decode(node: Node) -> Any:
+    """The Python value of what R's `encode()` wrote."""
+    match node["type"]:
+        case "object":
+            return node.get("value")
+        case "list":
+            return [decode(item) for item in node["items"]]
+        case "record":
+            return dict(zip(node["names"], map(decode, node["items"]), strict=True))
+        case "dsl_network":
+            return dslr.Network(**decode(node["fields"]))
+        case "dsl_term":
+            term = decode(node["fields"])
+            return Term(term["label"], json.dumps(term["tree"], default=np.ndarray.tolist))
+        case "fit":
+            return node["stored"].open()
+        case "frame":
+            columns = dict(enumerate(map(_decode_vector, node["items"])))
+            frame = pd.DataFrame(columns, index=pd.RangeIndex(1, node["rows"] + 1), copy=False)
+            frame.columns = pd.Index(node["names"])
+            return frame
+    vector = _decode_vector(node)
+    if node.get("scalar"):
+        # None would read as "use the default".
+        return np.nan if pd.isna(vector[0]) else vector.tolist()[0]
+    return vector.tolist() if node["type"] == "character" else vector
+
+
+def _decode_vector(node: Node) -> Any:
+    kind, raw = node["type"], node["bytes"]
+    if kind == "double":
+        return np.frombuffer(raw, np.float64)
+    if kind == "date":
+        return pd.to_datetime(np.frombuffer(raw, np.float64), unit="s", errors="coerce").array
+    values = np.frombuffer(raw, np.int64 if kind == "integer64" else np.int32)
+    missing = values == np.iinfo(values.dtype).min
+    if kind == "character":
+        return np.array([None, *node["levels"]], dtype=object)[np.where(missing, 0, values)]
+    if kind == "factor":
+        codes = np.where(missing, 0, values) - 1
+        return pd.Categorical.from_codes(codes, node["levels"], ordered=node["ordered"])
+    if kind == "logical":
+        return pd.arrays.BooleanArray(values == 1, missing) if missing.any() else values == 1
+    values = values.astype(np.int64)
+    return pd.arrays.IntegerArray(values, missing) if missing.any() else values
+
+
+def encode(value: Any) -> Node:
+    """What R's `decode()` turns into the matching R value."""
+    if value is None:
+        return {"type": "null"}
+    if isinstance(value, Fit):
+        return _encode_fit(value)
+    if isinstance(value, pd.DataFrame):
+        if not all(isinstance(name, str) for name in value.columns):
+            return encode(value.to_numpy())  # patients by times
+        columns = [_encode_vector(column) for _, column in value.items()]
+        return {"type": "frame", "names": list(value), "items": columns, "rows": len(value)}
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        by_column = np.ascontiguousarray(value.T, dtype=np.float64)
+        return {"type": "matrix", "bytes": _raw(by_column), "dim": list(value.shape)}
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {"type": "record", "names": list(value), "items": list(map(encode, value.values()))}
+    return _encode_vector(pd.Series(value if isinstance(value, Iterable) else [value]))
+
+
+def _encode_vector(column: pd.Series) -> Node:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _encode_labels("factor", column.cat.codes.to_numpy(), column.cat.categories)
+    if pd.api.types.is_bool_dtype(column):
+        return {"type": "logical", "bytes": _raw(column.to_numpy(np.int32, na_value=_NA_INTEGER))}
+    if pd.api.types.is_integer_dtype(column) and not (column.abs() >= 2**31).any():
+        return {"type": "integer", "bytes": _raw(column.to_numpy(np.int32, na_value=_NA_INTEGER))}
+    if pd.api.types.is_numeric_dtype(column):
+        return {"type": "double", "bytes": _raw(column.to_numpy(np.float64, na_value=np.nan))}
+    return _encode_labels("character", *pd.factorize(column))
+
+
+def _encode_labels(kind: str, codes: Array, levels: Iterable[object]) -> Node:
+    from_one = np.where(codes < 0, _NA_INTEGER, codes.astype(np.int32) + 1).astype(np.int32)
+    return {"type": kind, "bytes": _raw(from_one), "levels": list(map(str, levels))}
+
+
+def _raw(values: Array) -> bytearray:
+    return bytearray(np.ascontiguousarray(values).ravel().data)
+
+
+def _encode_fit(fit: Fit) -> Node:
+    """The model file, what R prints without Python, and the fit ready for the next question."""
+    facts = {
+        "format": storage.FORMAT_VERSION,
+        "times": fit.times,
+        "covariates": fit.encoder.names,
+        "study": fit.study,
+        "settings": fit.settings,
+        "intervals": bool(fit.half_sample_models),
+        "has_data": fit.cohort is not None,
+        "warnings": fit.warnings,
+    }
+    file = storage.to_bytes(fit)
+    file = file if isinstance(file, bytearray) else bytearray(file)
+    return {"type": "fit", "bytes": file, "facts": encode(facts), "stored": StoredFit(None, fit)}

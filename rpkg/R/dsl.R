@@ -1,0 +1,190 @@
+#' Fit the Deep Survival Learner
+#'
+#' Estimates, for a patient with given covariates, the chance of being alive at each time if treated
+#' minus the chance if not. The answer is causal if the covariates hold every confounder, both
+#' treatments were possible for every patient, and censoring is unrelated to prognosis given the
+#' covariates and the arm.
+#'
+#' @section The formula:
+#' The event may be 0/1, 1/2 as [survival::Surv()] reads it, logical or yes/no; anything else needs
+#' `event_value` or a condition such as `Surv(time, status == 2)`. On the right, `.` stands for
+#' every column but the outcome, treatment, weights and cluster. Terms such as `log(x)`,
+#' `splines::ns(age, 3)` and `a:b` work, and new data reuse the training basis.
+#'
+#' @section The data:
+#' Rows that lack the time, event or treatment are left out. Rows that lack a covariate are kept. A
+#' `difftime` follow-up keeps its own unit, and a `difftime` covariate is read in days. Labelled
+#' columns from haven are read by their codes, with user-missing codes as `NA`: use
+#' `haven::as_factor()` or `factor(x)` where the codes are categories.
+#'
+#' Data that cannot be used raise an error of class `dslr_input_error`, and doubts raise a warning
+#' of class `dslr_data_warning`.
+#'
+#' @param formula `Surv(time, event) ~ covariates`.
+#' @param data A data frame with one row per patient.
+#' @param treatment The name of the column that holds the two arms.
+#' @param ... Must be empty: the arguments below need their full names.
+#' @param times The times to report, in the order given and the unit of the time column. By default
+#'   50, from the 20th to the 80th percentile of follow-up.
+#' @param treated The value that means treated. Not needed for 0/1, logical or yes/no, nor for a
+#'   factor, whose second level is treated.
+#' @param event_value The value that means the event. Every other counts as censoring.
+#' @param method `"stable"`, or `"paper"` for the algorithm as published.
+#' @param folds The number of cross-fitting folds.
+#' @param survival_model,censoring_model `"cox"`, `"km"` (Kaplan-Meier) or `"forest"` (a random
+#'   survival forest; see [install_dslr()]).
+#' @param propensity_model `"logistic"`, `"forest"`, `"boosting"`, or the known chance of treatment:
+#'   one number, or one per row.
+#' @param network A [dsl_network()], or a list of them to choose from by cross-validation.
+#' @param min_propensity,min_censoring Lower bounds on the chance of either arm and on the chance of
+#'   staying uncensored. By default the method's own.
+#' @param weights,cluster The names of columns of sampling weights and of cluster labels.
+#' @param intervals `TRUE` also fits what [predict_interval()] needs, which takes longer.
+#' @param seed A whole number. By default drawn from R's generator, so [set.seed()] works.
+#' @param n_jobs The number of parallel workers. Results do not depend on it.
+#' @param progress `TRUE` or `FALSE`. By default a bar shows during long work at the console.
+#' @param scheduler The address of a Dask scheduler to run on, such as `"tcp://127.0.0.1:8786"`.
+#' @return A list of class `dsl_fit`, plain data that [saveRDS()] can store. It holds patient rows:
+#'   see [save_dsl()]. `fit$times` is its grid, and `fit$settings` its choices and seed.
+#' @references Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes
+#'   via a deep survival learner. arXiv 2604.10398.
+#' @seealso [predict.dsl_fit()], [average_effect()], [effect_calibration()], [diagnose()]
+#' @examplesIf dslr_status()$ready
+#' patients <- subset(survival::rotterdam, nodes > 0)
+#' fit <- dsl(Surv(dtime, death) ~ age + meno + size + grade + nodes + pgr + er + hormon,
+#'   data = patients, treatment = "chemo", times = 365.25 * 1:10, seed = 1
+#' )
+#' fit
+#' predict(fit, patients[1:3, ])
+#' @export
+dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, event_value = NULL,
+                method = "stable", folds = 5, survival_model = "cox", censoring_model = "cox",
+                propensity_model = "logistic", network = NULL, min_propensity = NULL,
+                min_censoring = NULL, weights = NULL, cluster = NULL, intervals = FALSE,
+                seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL) {
+  refuse_extra_arguments(...)
+  treatment <- column_name(treatment, "treatment")
+  weights <- column_name(weights, "weights", optional = TRUE)
+  cluster <- column_name(cluster, "cluster", optional = TRUE)
+  model <- read_formula(formula, as_frame(data, "data"), treatment, c(weights, cluster))
+  data <- select_columns(
+    model$data, c(model$time, model$event, treatment, weights, cluster, model$sources)
+  )
+  unit <- if (inherits(data[[model$time]], "difftime")) units(data[[model$time]])
+  if (!is.null(unit)) {
+    data[[model$time]] <- as.double(data[[model$time]])
+  }
+  fit <- core(
+    "fit",
+    data = data, time = model$time, event = model$event, treatment = treatment,
+    covariates = model$covariates, times = as_times(times, unit),
+    treated = chosen_code(data[[treatment]], treated, treatment, "treated"),
+    event_value = chosen_code(data[[model$event]], event_value, model$event, "event_value"),
+    method = method, folds = folds, survival_model = survival_model,
+    censoring_model = censoring_model, propensity_model = propensity_model,
+    network = if (is.object(network)) network else unname(network),
+    min_propensity = min_propensity, min_censoring = min_censoring, weights = weights,
+    cluster = cluster, intervals = intervals, seed = choose_seed(seed), n_jobs = n_jobs,
+    progress = progress_bar(progress), scheduler = scheduler
+  )
+  fit$call <- portable_call(match.call())
+  fit$formula <- portable_call(formula)
+  fit$r_terms <- model$r_terms
+  fit$time_unit <- unit
+  fit
+}
+
+column_name <- function(value, argument, optional = FALSE) {
+  # A bare name, as coxph() would take it, is usually not found at all.
+  value <- tryCatch(value, error = function(error) NA)
+  if (optional && is.null(value)) {
+    return(NULL)
+  }
+  if (!is_string(value)) {
+    stop_input(backticked(argument), " must be the name of a column of `data`, in quotes.")
+  }
+  as_utf8(as.vector(value), backticked(argument))
+}
+
+# do.call() and update() put values into a call: the data, or a formula with its environment.
+portable_call <- function(expr) {
+  if (is.call(expr) && !identical(expr[[1]], quote(`function`))) {
+    return(as.call(lapply(as.list(unclass(expr)), portable_call)))
+  }
+  if (is.function(expr)) {
+    return(quote(dslr::dsl))
+  }
+  if (is.data.frame(expr) || is.environment(expr)) quote(`<data>`) else expr
+}
+
+#' Describe the network
+#'
+#' Overrides the method's own choices for the network that learns the effect. Give [dsl()] a list of
+#' these to have it choose by cross-validation.
+#'
+#' @param hidden The width of each hidden layer.
+#' @param learning_rate,batch_size,weight_decay Settings of the Adam optimiser.
+#' @param epochs The most passes over the data. Training stops at the best held-out loss.
+#' @param max_weight,max_nonzero The paper's bounds on the size of each weight, and on the number of
+#'   weights that are not zero.
+#' @return A list of class `dsl_network`. `NULL` stands for the method's own choice.
+#' @examplesIf dslr_status()$ready
+#' cohort <- simulate_data("simple", n = 500, seed = 1)
+#' dsl(Surv(time, event) ~ ., cohort$data, "treatment",
+#'   network = dsl_network(hidden = c(64, 32, 16)), seed = 1
+#' )
+#' @export
+dsl_network <- function(hidden = NULL, learning_rate = NULL, epochs = NULL, batch_size = NULL,
+                        weight_decay = NULL, max_weight = NULL, max_nonzero = NULL) {
+  settings <- list(
+    hidden = as_vector(hidden), learning_rate = learning_rate, epochs = epochs,
+    batch_size = batch_size, weight_decay = weight_decay, max_weight = max_weight,
+    max_nonzero = max_nonzero
+  )
+  structure(settings, class = "dsl_network")
+}
+
+#' Count the patients of a fit, or fit it again with changes
+#'
+#' `nobs()` is the number of patients analysed. `update()` runs the fit's call again with changes,
+#' so its data must still be at hand.
+#'
+#' @param object A fit from [dsl()].
+#' @param formula. Changes to the formula, as in `. ~ . - age`.
+#' @param ... For `update()`, arguments of [dsl()] to change.
+#' @param evaluate `FALSE` returns the new call and does not run it.
+#' @return A count, or a new fit.
+#' @examplesIf dslr_status()$ready
+#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
+#' nobs(fit)
+#' update(fit, . ~ . - sex, propensity_model = 0.5)
+#' @importFrom stats nobs predict update
+#' @export
+nobs.dsl_fit <- function(object, ...) {
+  sum(object$study$patients)
+}
+
+#' @rdname nobs.dsl_fit
+#' @export
+update.dsl_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+  call <- object$call
+  if (is.null(call)) {
+    stop_input("A fit from load_dsl() has no call to update. Fit it again with dsl().")
+  }
+  call$formula <- object$formula
+  if (!missing(formula.)) {
+    # By plain substitution, since the old formula's own `.` has no meaning without its data.
+    swap <- function(new, old) do.call(substitute, list(new, list(. = old)))
+    sides <- as.list(portable_call(formula.))[-1]
+    old <- call$formula
+    left <- if (length(sides) == 2) swap(sides[[1]], old[[2]]) else old[[2]]
+    call$formula <- call("~", left, swap(sides[[length(sides)]], old[[3]]))
+  }
+  changes <- match.call(expand.dots = FALSE)$...
+  if (sum(nzchar(names(changes))) < length(changes)) {
+    stop_input("Name each argument that update() should change.")
+  }
+  call[names(changes)] <- changes
+  if (evaluate) eval(call, parent.frame()) else call
+}

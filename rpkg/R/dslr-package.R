@@ -1,0 +1,6 @@
+#' @keywords internal
+"_PACKAGE"
+
+#' @importFrom survival Surv
+#' @export
+survival::Surv

@@ -1,0 +1,213 @@
+# From a formula to the columns and terms that the core takes.
+
+# Returns the data with any computed columns added, the names of the time and the event, the
+# covariates, and the terms that only R can compute. `reserved` columns are left out of `~ .`.
+read_formula <- function(formula, data, treatment, reserved) {
+  if (!inherits(formula, "formula") || length(formula) != 3) {
+    stop_input("`formula` must look like Surv(time, event) ~ age + sex.")
+  }
+  scope <- list(data = data, env = environment(formula))
+  if (is.null(scope$env)) {
+    scope$env <- globalenv()
+  }
+  response <- read_response(formula[[2]], scope)
+  taken <- c(response$sources, response$copies, treatment, reserved)
+  layout <- expand_terms(formula[[3]], setdiff(names(data), c(taken, "")), names(data))
+  roles <- c(response$roles, stats::setNames("treatment", treatment))
+  variables <- lapply(layout$variables, read_variable, scope, roles)
+  r_terms <- Filter(Negate(is.null), lapply(variables, `[[`, "r_term"))
+  computed <- c(response$columns, do.call(c, lapply(variables, `[[`, "columns")))
+  nodes <- lapply(variables, `[[`, "nodes")
+  list(
+    data = with_columns(data, computed), time = response$names[[1]], event = response$names[[2]],
+    covariates = do.call(c, c(list(list()), lapply(layout$terms, function(i) cross(nodes[i])))),
+    sources = unlist(lapply(variables, `[[`, "sources")), r_terms = r_terms
+  )
+}
+
+# Surv() is read and not run, since it would recode the event before the core could check it.
+read_response <- function(expr, scope) {
+  sources <- variables_in(expr)
+  if (identical(function_name(expr), "Surv")) {
+    parts <- surv_arguments(expr, scope)
+    names <- vapply(parts, label_of, "")
+    computed <- !vapply(parts, is.name, TRUE)
+    columns <- stats::setNames(lapply(parts[computed], evaluate_column, scope), names[computed])
+    own <- lapply(parts, function(part) intersect(variables_in(part), names(scope$data)))
+    # A column is the outcome in disguise only if it is all that the expression reads.
+    own <- own[lengths(own) == 1]
+  } else {
+    columns <- surv_columns(expr, scope)
+    names <- names(columns)
+    own <- list(time = copies_of(columns[[1]], scope$data, 0))
+    own$event <- copies_of(columns[[2]], scope$data, 0:1)
+  }
+  list(
+    names = unname(names), columns = columns, sources = sources, copies = unlist(own),
+    roles = stats::setNames(rep(names(own), lengths(own)), unlist(own))
+  )
+}
+
+surv_arguments <- function(expr, scope) {
+  given <- tryCatch(as.list(match.call(survival::Surv, expr))[-1], error = function(error) {
+    stop_input("Cannot read ", backticked(label_of(expr)), ": ", conditionMessage(error), ".")
+  })
+  type <- evaluate(given[["type"]], scope)
+  parts <- given[intersect(c("time", "time2", "event"), names(given))]
+  if (length(parts) == 3 || !is.null(given[["origin"]]) || !all(type == "right")) {
+    refuse_response(expr)
+  }
+  if (length(parts) < 2 || is.null(parts[["time"]])) {
+    stop_input("Surv() needs both the follow-up time and the event, as in Surv(time, status).")
+  }
+  stats::setNames(parts, c("time", "event"))
+}
+
+surv_columns <- function(expr, scope) {
+  response <- evaluate(expr, scope)
+  if (!inherits(response, "Surv") || NROW(response) != nrow(scope$data)) {
+    stop_input(
+      "The left of the formula must be Surv(time, event) with one entry per row of `data`, not ",
+      backticked(label_of(expr)), "."
+    )
+  }
+  if (attr(response, "type") != "right") {
+    refuse_response(expr)
+  }
+  columns <- list(unclass(response)[, "time"], unclass(response)[, "status"])
+  stats::setNames(columns, paste(c("time", "status"), "of", label_of(expr)))
+}
+
+refuse_response <- function(expr) {
+  stop_input(
+    backticked(label_of(expr)), " is not supported. dslr takes right-censored follow-up from ",
+    "time 0, as Surv(time, event): no delayed entry, interval censoring or competing risks."
+  )
+}
+
+# The columns from which a ready-made Surv object was evidently built.
+copies_of <- function(values, data, shifts) {
+  is_copy <- function(x) {
+    if (!typeof(x) %in% c("logical", "integer", "double") || length(x) != length(values)) {
+      return(FALSE)
+    }
+    if (inherits(x, "Surv")) {
+      return(FALSE)
+    }
+    gaps <- unique(stats::na.omit(as.vector(unclass(x)) - values))
+    length(gaps) == 1 && gaps %in% shifts
+  }
+  names(data)[vapply(data, is_copy, TRUE)]
+}
+
+# The variables in use, and for each term the positions of its variables among them.
+expand_terms <- function(rhs, dot, columns) {
+  rhs <- do.call(substitute, list(rhs, list(. = sum_of(dot))))
+  layout <- tryCatch(stats::terms(eval(call("~", rhs))), error = function(error) {
+    stop_input("Cannot read the formula: ", conditionMessage(error), ".")
+  })
+  variables <- as.list(attr(layout, "variables"))[-1]
+  lapply(variables, refuse_special)
+  membership <- matrix(attr(layout, "factors") > 0, nrow = length(variables))
+  used <- rowSums(membership) > 0
+  unknown <- setdiff(unlist(lapply(Filter(is.name, variables[!used]), label_of)), columns)
+  if (length(unknown) > 0) {
+    stop_input("The formula removes ", backticked(unknown), ", but `data` has no such column.")
+  }
+  terms <- lapply(seq_len(ncol(membership)), function(term) which(membership[used, term]))
+  list(variables = variables[used], terms = terms)
+}
+
+# Balanced, because a sum nested once per column would overflow the stack on wide data.
+sum_of <- function(names) {
+  if (length(names) <= 1) {
+    return(if (length(names) == 1) as.name(as_native(names)) else 1)
+  }
+  left <- seq_len(length(names) %/% 2)
+  call("(", call("+", sum_of(names[left]), sum_of(names[-left])))
+}
+
+refuse_special <- function(expr) {
+  advice <- switch(c(function_name(expr), "none")[1],
+    strata = "Use the variable as a covariate.",
+    cluster = ,
+    frailty = ,
+    `|` = 'Name the grouping column in `cluster = "..."`.',
+    pspline = "Use the plain covariate, or splines::ns().",
+    offset = ,
+    ridge = ,
+    tt = "Use the plain covariate: its effect may vary with time as it is."
+  )
+  if (!is.null(advice)) {
+    stop_input(backticked(label_of(expr)), " is not supported in the formula. ", advice)
+  }
+}
+
+# One variable of the formula, as named nodes of the core's term trees.
+read_variable <- function(expr, scope, roles) {
+  label <- label_of(expr)
+  sources <- if (is.name(expr)) label else intersect(variables_in(expr), names(scope$data))
+  for (name in intersect(sources, names(roles))) {
+    stop_input(
+      backticked(name), " is the ", roles[[name]], ", so it cannot also be a covariate. ",
+      "Remove it from the right of the formula."
+    )
+  }
+  tree <- if (is.name(expr)) column_node(label) else translate_term(expr, scope)
+  if (!is.null(tree)) {
+    return(list(nodes = stats::setNames(list(tree), label), sources = sources))
+  }
+  made <- make_r_term(expr, sources, scope)
+  names <- names(made$columns)
+  c(made, list(nodes = sapply(names, column_node, simplify = FALSE), sources = names))
+}
+
+# The core's covariates for one term: every combination of its variables' nodes.
+cross <- function(variables) {
+  picks <- as.matrix(expand.grid(lapply(variables, seq_along)))
+  lapply(seq_len(nrow(picks)), function(row) {
+    nodes <- do.call(c, unname(Map(`[`, variables, picks[row, ])))
+    tree <- if (length(nodes) == 1) nodes[[1]] else list(op = ":", args = unname(nodes))
+    if (tree$op == "column") {
+      return(tree$name)
+    }
+    structure(list(label = paste(names(nodes), collapse = ":"), tree = tree), class = "dsl_term")
+  })
+}
+
+label_of <- function(expr) {
+  as_utf8(if (is.name(expr)) as.character(expr) else deparse1(expr), "the formula")
+}
+
+variables_in <- function(expr) {
+  as_utf8(all.vars(expr), "the formula")
+}
+
+# The name of the function called, with or without `package::`.
+function_name <- function(expr) {
+  head <- if (is.call(expr)) expr[[1]]
+  if (is.call(head) && identical(head[[1]], quote(`::`))) {
+    head <- head[[3]]
+  }
+  if (is.name(head)) as.character(head)
+}
+
+evaluate <- function(expr, scope, label = expr) {
+  used <- .subset(scope$data, names(scope$data) %in% variables_in(expr))
+  if (anyDuplicated(names(used))) {
+    twice <- backticked(unique(names(used)[duplicated(names(used))]))
+    stop_input("The data have duplicate column names: ", twice, ". Rename or drop all but one.")
+  }
+  used <- stats::setNames(lapply(used, with_true_gaps), as_native(names(used)))
+  tryCatch(eval(expr, used, scope$env), error = function(error) {
+    stop_input("Cannot compute ", backticked(label_of(label)), ": ", conditionMessage(error), ".")
+  })
+}
+
+evaluate_column <- function(expr, scope) {
+  value <- evaluate(expr, scope)
+  if (NROW(value) != nrow(scope$data)) {
+    stop_input(backticked(label_of(expr)), " must give one value for each row of the data.")
+  }
+  value
+}

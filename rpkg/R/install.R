@@ -1,0 +1,115 @@
+#' Install the Python that dslr computes with
+#'
+#' Makes a private Python environment in `tools::R_user_dir("dslr")` and installs the dependencies
+#' there. Later R sessions use it, unless `RETICULATE_PYTHON` or [reticulate::use_python()] names
+#' another. Running it again repairs the environment. With reticulate 1.41 or later this step is
+#' optional, because reticulate fetches the same dependencies on first use.
+#'
+#' @param python Path to Python 3.11 or later, from which to make the environment. By default the
+#'   `PATH` is searched.
+#' @param extras Any of `"forest"` (scikit-survival, for `survival_model = "forest"`; licensed under
+#'   the GPL) and `"cluster"` (Dask, for `scheduler`).
+#' @return The path of the environment's Python, invisibly.
+#' @seealso [dslr_status()]
+#' @examples
+#' \dontrun{
+#' install_dslr(extras = "forest")
+#' }
+#' @export
+install_dslr <- function(python = NULL, extras = character()) {
+  optional <- c(forest = "scikit-survival>=0.23", cluster = "dask[distributed]>=2024.1")
+  if (!all(extras %in% names(optional))) {
+    stop_input('`extras` may hold "forest" and "cluster", not "', toString(extras), '".')
+  }
+  target <- private_python()
+  if (!is.null(python) || !succeeds(target, c("-m", "pip", "--version"), quiet = TRUE)) {
+    base <- find_python(python)
+    if (!succeeds(base, c("-m", "venv", "--clear", private_environment()))) {
+      stop_setup(
+        paste(base, "could not make a virtual environment."),
+        "On Debian or Ubuntu, install the package python3-venv."
+      )
+    }
+  }
+  # The tested release comes first. Where there is none, the range in the requirements decides.
+  succeeds(target, c("-m", "pip", "install", "torch==2.13.0"))
+  if (!succeeds(target, c("-m", "pip", "install", requirements(), optional[extras]))) {
+    stop_setup("pip could not install the dependencies.", "Its output above gives the reason.")
+  }
+  message(
+    "dslr's Python is ready in ", private_environment(), ".",
+    if (python_chosen()) " Unset RETICULATE_PYTHON to use it.",
+    if (reticulate::py_available()) " Restart R first."
+  )
+  invisible(target)
+}
+
+succeeds <- function(program, arguments, quiet = FALSE) {
+  output <- if (quiet) FALSE else ""
+  suppressWarnings(system2(program, shQuote(arguments), stdout = output, stderr = output)) == 0
+}
+
+find_python <- function(python) {
+  # reticulate can only embed a Python that comes as a shared library.
+  probe <- paste0(
+    "import os, sys, sysconfig as c; ",
+    "shared = c.get_config_var('Py_ENABLE_SHARED') or c.get_config_var('PYTHONFRAMEWORK'); ",
+    "new = sys.version_info >= (", chartr(".", ",", oldest_python), "); ",
+    "sys.exit(not (new and (shared or os.name == 'nt' or 'conda' in sys.base_prefix)))"
+  )
+  names <- c("python3", "python", paste0("python3.", 14:11))
+  candidates <- if (is.null(python)) setdiff(Sys.which(names), "") else path.expand(python)
+  for (candidate in candidates) {
+    if (succeeds(candidate, c("-c", probe), quiet = TRUE)) {
+      return(candidate)
+    }
+  }
+  stop_setup(
+    paste0(
+      "found no Python ", oldest_python, " or later with a shared library",
+      if (length(candidates)) paste0(" (tried ", toString(candidates), ")"), "."
+    ),
+    "Install one, for example from python.org, then run dslr::install_dslr(python = \"its path\")."
+  )
+}
+
+#' Check the Python set-up
+#'
+#' Starts Python and imports every dependency. If that fails, says why and how to fix it.
+#'
+#' @return A list that prints as a short report: `ready` (`TRUE` if [dsl()] can run), `python` (the
+#'   path in use), `packages` (the versions found), and `problem` and `fix` (`NULL` when ready).
+#' @seealso [install_dslr()]
+#' @examples
+#' dslr_status()
+#' @export
+dslr_status <- function() {
+  packages <- character()
+  failure <- tryCatch(
+    {
+      bridge()
+      for (package in sub("[<>=].*", "", requirements())) {
+        import_or_stop(if (package == "scikit-learn") "sklearn" else package)
+        packages[package] <- reticulate::import("importlib.metadata")$version(package)
+      }
+    },
+    dslr_setup_error = identity
+  )
+  status <- list(
+    ready = is.null(failure),
+    python = if (reticulate::py_available()) reticulate::py_config()$python,
+    packages = packages, problem = failure$cause, fix = failure$fix
+  )
+  structure(status, class = "dslr_status")
+}
+
+#' @export
+print.dslr_status <- function(x, ...) {
+  writeLines(c(
+    if (x$ready) "dslr is ready." else paste("dslr is not ready:", x$problem),
+    if (!is.null(x$python)) paste("Python:", x$python),
+    if (length(x$packages)) strwrap(toString(paste(names(x$packages), x$packages)), prefix = "  "),
+    x$fix
+  ))
+  invisible(x)
+}

@@ -1,0 +1,119 @@
+#' Each patient's effect of treatment
+#'
+#' For a patient with these covariates: the chance of being alive at each time if treated, minus
+#' the chance if not (the conditional average treatment effect, CATE). Positive values favour
+#' treatment.
+#'
+#' @inheritParams average_effect
+#' @param object A fit from [dsl()].
+#' @param newdata A data frame with the covariates, matched by name. By default the training rows,
+#'   each predicted by a network that did not train on it.
+#' @param times By default the fit's own. With `method = "stable"`, any times up to its largest.
+#' @param ... Must be empty.
+#' @return A matrix with one row per row of the data and one column per time. Training rows that
+#'   were left out of the fit are `NA`.
+#' @examplesIf dslr_status()$ready
+#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
+#' predict(fit, data.frame(age = c(45, 70), sex = 1, node4 = 0))
+#' predict(fit, trial[1:2, ], times = 1000, scale = "rmst")
+#' @export
+predict.dsl_fit <- function(object, newdata = NULL, times = NULL, scale = "survival", ...) {
+  refuse_extra_arguments(...)
+  times <- as_times(times, object$time_unit)
+  effects <- core(
+    "predict",
+    fit = object, newdata = prepare_newdata(object, newdata), times = times, scale = scale
+  )
+  named_rows <- is.data.frame(newdata) && .row_names_info(newdata) > 0
+  by_time(effects, if (is.null(times)) object$times else times, if (named_rows) rownames(newdata))
+}
+
+by_time <- function(values, times, rows = NULL) {
+  dimnames(values) <- list(rows, trimws(formatC(as.double(times), digits = 7, format = "fg")))
+  values
+}
+
+#' Intervals for each patient's effect
+#'
+#' The effect that [predict.dsl_fit()] gives, with a confidence interval at each time. The fit needs
+#' `intervals = TRUE`.
+#'
+#' @section What the interval covers:
+#' It allows for sampling variability and adds an allowance for smoothing. It covers the true effect
+#' *on average* over patients and times, and not for each patient: expect it to miss where the
+#' effect jumps sharply, and for patients unlike those in the data. It does not allow for unmeasured
+#' confounding. It is about the mean effect among patients with these covariates, and not about
+#' what will happen to one person.
+#'
+#' @inheritParams average_effect
+#' @inheritParams predict.dsl_fit
+#' @return A data frame, all times of row 1 first: `row` (the row's number in the data), `time`,
+#'   `estimate`, `std.error`, `conf.low` and `conf.high`.
+#' @examplesIf dslr_status()$ready
+#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx",
+#'   times = 365.25 * 1:5, intervals = TRUE, seed = 1
+#' )
+#' predict_interval(fit, data.frame(age = 60, sex = 1, node4 = 0))
+#' @export
+predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "survival", level = 0.95) {
+  times <- as_times(times, check_fit(fit)$time_unit)
+  table <- core(
+    "predict_interval",
+    fit = fit, newdata = prepare_newdata(fit, newdata), times = times, scale = scale, level = level
+  )
+  # A fit made in Python labels its rows by a pandas index.
+  per_row <- length(if (is.null(times)) fit$times else times)
+  table$row <- rep(seq_len(nrow(table) / per_row), each = per_row)
+  dotted(table)
+}
+
+#' The doubly robust scores behind a fit
+#'
+#' One very noisy measurement of each patient's effect at each time, from models that did not train
+#' on that patient. A score means nothing alone and may lie far outside -1 to 1, but the mean over
+#' any group defined by covariates estimates that group's effect.
+#'
+#' @inheritParams average_effect
+#' @return A matrix with one row per row of the training data (`NA` if left out) and one column per
+#'   time.
+#' @examplesIf dslr_status()$ready
+#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
+#' colMeans(pseudo_outcomes(fit))
+#' @export
+pseudo_outcomes <- function(fit) {
+  by_time(core("pseudo_outcomes", fit = check_fit(fit)), fit$times)
+}
+
+#' The effect as one covariate varies
+#'
+#' The effect of treatment over time for a typical patient, whose other covariates are at their mean
+#' or most common level, at several values of one covariate.
+#'
+#' @inheritParams average_effect
+#' @param vary A covariate's name.
+#' @param values Its values. By default its levels, or a few rounded quantiles.
+#' @return A data frame: the covariate, `time` and `estimate`. A fit with `intervals = TRUE` adds
+#'   `std.error`, `conf.low` and `conf.high`, as in [predict_interval()].
+#' @examplesIf dslr_status()$ready
+#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:3, seed = 1)
+#' effect_profile(fit, "age", values = c(45, 70))
+#' @export
+effect_profile <- function(fit, vary, values = NULL, scale = "survival", level = 0.95) {
+  for (term in check_fit(fit)$r_terms) {
+    if (is_string(vary) && vary %in% term$sources) {
+      stop_input(
+        backticked(vary), " enters the term ", backticked(term$label), ", which would not vary ",
+        "with it. Build the patients yourself, and give them to predict() as `newdata`."
+      )
+    }
+  }
+  table <- core(
+    "effect_profile",
+    fit = fit, vary = vary, values = as_vector(values), scale = scale, level = level
+  )
+  dotted(table, keep = names(table)[1])
+}

@@ -1,0 +1,165 @@
+# Terms that only R can compute. They cross to the core as plain columns, and the fit keeps a
+# self-contained recipe for each: no environment, and none of the caller's data.
+
+make_r_term <- function(expr, sources, scope) {
+  label <- label_of(expr)
+  if (length(sources) == 0) {
+    stop_input(backticked(label), " uses no column of `data`. Add it to `data` as a column.")
+  }
+  columns <- term_columns(evaluate_column(expr, scope), label)
+  term <- list(
+    label = label, recipe = suppressWarnings(freeze(expr, scope)), sources = sources,
+    columns = names(columns), makes_gaps = any(new_gaps(columns, scope$data, sources))
+  )
+  check_row_by_row(term, columns, scope$data)
+  list(r_term = term, columns = columns)
+}
+
+term_columns <- function(value, label) {
+  if (NCOL(value) == 1) {
+    return(stats::setNames(list(value), label))
+  }
+  parts <- seq_len(NCOL(value))
+  stats::setNames(lapply(parts, function(part) unclass(value)[, part]), paste0(label, parts))
+}
+
+compute_r_term <- function(term, data) {
+  scope <- list(data = data, env = baseenv())
+  term_columns(evaluate(term$recipe, scope, label = as.name(as_native(term$label))), term$label)
+}
+
+# The rows where a term is missing though all that it reads is known.
+new_gaps <- function(columns, data, sources) {
+  gaps <- function(columns) Reduce(`|`, lapply(columns, function(x) is.na(with_true_gaps(x))))
+  gaps(columns) & !gaps(.subset(data, sources))
+}
+
+# A term such as rank(age) would give a patient other values in other company.
+check_row_by_row <- function(term, columns, data) {
+  n <- nrow(data)
+  comparable <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
+  for (rows in list(1, n, seq_len(n %/% 2 + 1), seq(n %/% 2 + 1, n))) {
+    part <- frame_of(lapply(.subset(data, term$sources), `[`, rows), length(rows))
+    alone <- tryCatch(suppressWarnings(compute_r_term(term, part)), error = function(error) NULL)
+    together <- lapply(columns, function(x) comparable(x)[rows])
+    if (!isTRUE(all.equal(lapply(alone, comparable), together))) {
+      stop_input(
+        "A patient's value of ", backticked(term$label), " depends on the other rows, so it could ",
+        "not be computed for new patients. Fix its breaks or levels, or add it to `data` as a column."
+      )
+    }
+  }
+}
+
+# The expression with everything but the columns filled in: outside values, summaries such as
+# median(age), knots, levels and functions.
+freeze <- function(expr, scope) {
+  if (!is.language(expr) || (is.name(expr) && label_of(expr) %in% c("", names(scope$data)))) {
+    return(expr)
+  }
+  if (!identical(function_name(expr), "~")) {
+    value <- evaluate(expr, scope)
+    per_row <- !is.function(value) && NROW(value) == nrow(scope$data)
+    if (!per_row) {
+      return(detach_value(value))
+    }
+    if (!any(variables_in(expr) %in% names(scope$data))) {
+      stop_input(
+        backticked(label_of(expr)), " has a value per row but is not in `data`. ",
+        "Name columns of `data` alone in the formula, without `$`."
+      )
+    }
+    expr <- stats::makepredictcall(value, with_levels(expr, scope))
+  }
+  as.call(c(freeze_function(expr[[1]], scope), lapply(as.list(expr)[-1], freeze, scope)))
+}
+
+with_levels <- function(expr, scope) {
+  if (!isTRUE(function_name(expr) %in% c("factor", "as.factor", "ordered"))) {
+    return(expr)
+  }
+  call <- match.call(factor, expr)
+  if (function_name(expr) == "as.factor") {
+    call[[1]] <- quote(factor)
+  }
+  if (is.null(call$levels)) {
+    call$levels <- levels(factor(evaluate(call$x, scope)))
+  }
+  call
+}
+
+# A package's function is kept by name, and the user's own by value.
+freeze_function <- function(head, scope) {
+  if (!is.name(head)) {
+    by_name <- identical(function_name(head), "::")
+    return(if (by_name) head else detach_value(evaluate(head, scope)))
+  }
+  name <- as.character(head)
+  fun <- get(name, scope$env, mode = "function")
+  home <- if (is.primitive(fun)) .BaseNamespaceEnv else environment(fun)
+  if (isNamespace(home) && identical(get0(name, home, inherits = FALSE), fun)) {
+    call(":::", as.name(getNamespaceName(home)), head)
+  } else {
+    detach_value(fun)
+  }
+}
+
+# A function of the user's keeps only the outside values that it names.
+detach_value <- function(value, copies = new.env()) {
+  if (!is.function(value) || is.primitive(value) || isNamespace(environment(value))) {
+    return(value)
+  }
+  for (copy in copies$made) {
+    if (identical(copy$original, value)) {
+      return(copy$detached)
+    }
+  }
+  detached <- utils::removeSource(value)
+  environment(detached) <- new.env(parent = baseenv())
+  copies$made <- c(copies$made, list(list(original = value, detached = detached)))
+  for (name in codetools::findGlobals(value)) {
+    found <- get0(name, environment(value))
+    if (!identical(found, get0(name, baseenv()))) {
+      assign(name, detach_value(found, copies), environment(detached))
+    }
+  }
+  detached
+}
+
+# The columns of `newdata` that a fit reads, with its R-only terms computed.
+prepare_newdata <- function(fit, newdata) {
+  if (is.null(newdata)) {
+    return(NULL)
+  }
+  data <- as_frame(newdata, "newdata")
+  for (term in fit$r_terms) {
+    data <- with_columns(data, new_r_columns(term, data))
+  }
+  calls <- grep("^[[:alnum:]._:]+[(].*[)][0-9]*$", fit$covariates, value = TRUE)
+  for (name in setdiff(calls, names(data))) {
+    stop_input(
+      "`newdata` has no column ", backticked(name), ". A model file holds no R code, so compute ",
+      "this term yourself and add it under that name."
+    )
+  }
+  select_columns(data, fit$covariates)
+}
+
+new_r_columns <- function(term, data) {
+  absent <- setdiff(term$sources, names(data))
+  if (length(absent) > 0) {
+    stop_input("`newdata` has no column ", backticked(absent), ", which ", term$label, " needs.")
+  }
+  if (nrow(data) == 0) {
+    return(sapply(term$columns, function(name) logical(), simplify = FALSE))
+  }
+  columns <- compute_r_term(term, data)
+  gaps <- which(new_gaps(columns, data, term$sources))
+  if (!term$makes_gaps && length(gaps) > 0) {
+    stop_input(
+      backticked(term$label), " is undefined in row ", toString(gaps, width = 40), " of `newdata`. ",
+      "Look there for a level or a value of ", backticked(term$sources), " not seen in training."
+    )
+  }
+  columns
+}

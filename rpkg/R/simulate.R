@@ -1,0 +1,38 @@
+#' Simulate a cohort whose true effects are known
+#'
+#' Draws patients for whom the true effect of treatment on survival can be computed exactly, so that
+#' an estimate can be held against it.
+#'
+#' @param design One of the paper's (`"case1"`, `"case2"`, `"case3"`, `"simple"`), or one that looks
+#'   like clinical data: `"null"`, `"constant"`, `"threshold"`, `"interaction"`, `"crossing"`,
+#'   `"delayed"`, `"few_treated"`, `"arm_censoring"`, `"ties"`, `"categorical"` or `"clustered"`.
+#' @param n The number of patients. By default the design's own.
+#' @param seed A whole number. By default drawn from R's generator, so [set.seed()] works.
+#' @return A list: `data` (with `time`, `event`, `treatment`, the covariates and, in `"clustered"`,
+#'   `cluster`), the names of the `covariates`, and `true_cate(times, scale = "survival")`, which
+#'   returns the true effects as a matrix of patients by times.
+#' @examplesIf dslr_status()$ready
+#' cohort <- simulate_data("simple", n = 500, seed = 1)
+#' fit <- dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1)
+#' mean((predict(fit) - cohort$true_cate(fit$times))^2)
+#' @export
+simulate_data <- function(design, n = NULL, seed = NULL) {
+  seed <- choose_seed(seed)
+  cohort <- core("rbridge.simulate", design = design, n = n, seed = seed)
+  c(cohort, true_cate = truth_of(design, n, seed))
+}
+
+truth_of <- function(design, n, seed) {
+  list(design, n, seed) # forced, so that the closure keeps no hold on its caller
+  function(times, scale = "survival") {
+    effects <- core(
+      "rbridge.true_cate",
+      design = design, n = n, seed = seed, times = as_vector(times), scale = scale
+    )
+    by_time(effects, times)
+  }
+}
+
+choose_seed <- function(seed) {
+  if (is.null(seed)) sample.int(.Machine$integer.max, 1) else seed
+}

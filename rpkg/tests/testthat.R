@@ -1,0 +1,4 @@
+library(testthat)
+library(dslr)
+
+test_check("dslr")
