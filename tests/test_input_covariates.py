@@ -156,6 +156,15 @@ def test_measurements_never_become_a_category():
     assert "read as a number" in only_warning(assert_same, factor)[1]
 
 
+def test_factor_made_by_a_missing_code_is_read_as_numbers():
+    dotted = (
+        with_cells(DATA, "nodes", {0: "."}).astype({"nodes": str}).astype({"nodes": "category"})
+    )
+    expected = with_cells(DATA, "nodes", {0: np.nan})
+    assert_equal_cohorts(*(only_warning(build, data)[0][0] for data in (dotted, expected)))
+    assert_same(DATA.assign(age=DATA.age.map("{:.1f}".format).astype("category")))
+
+
 def test_numbered_categories_stay_categories():
     assert_same(DATA.assign(stage=DATA.stage.str.len().astype("category")))
     assert_same(DATA.assign(stage=DATA.stage.map({"I": "1", "II": "2", "III": "3+"})))
@@ -167,6 +176,8 @@ def test_numbered_categories_stay_categories():
 def test_stray_spaces_merge_and_stray_capitals_are_shown():
     male = (DATA.sex == "Male").idxmax()
     assert_same(with_cells(DATA, "sex", {male: " Male\u00a0"}))
+    assert_same(with_cells(DATA, "sex", {male: "\uff2d\uff41\uff4c\uff45"}))
+    assert '"Male", "Male."' in refusal(with_cells(DATA, "sex", {male: "Male."}))
     assert '"Male", "male"' in refusal(with_cells(DATA, "sex", {male: "male"}))
 
 
@@ -219,7 +230,8 @@ def test_frame_types(convert):
 )
 def test_any_index(index):
     assert_same(DATA.set_axis(index))
-    pd.testing.assert_index_equal(build(DATA.set_axis(index))[0].index(), index)
+    kept = build(DATA.set_axis(index))[0].index()
+    assert kept.equals(index) and (kept.dtype, kept.names) == (index.dtype, index.names)
 
 
 def test_cohort_shares_no_memory_with_the_frame():

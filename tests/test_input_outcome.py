@@ -1,6 +1,7 @@
 """Time, event, treatment, weights and clusters as analysts bring them."""
 
 import logging
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -165,6 +166,11 @@ def test_time_zero_is_valid():
 @pytest.mark.parametrize("dtype", ["m8[ns]", "m8[s]", object, "duration[s][pyarrow]"])
 def test_durations_are_days(dtype):
     assert_same(DATA.assign(days=pd.to_timedelta(DATA.days, unit="D").astype(dtype)))
+
+
+def test_durations_beyond_the_nanosecond_range():
+    spans = pd.Series([timedelta(days=1000 * days) for days in DATA.days], dtype=object)
+    np.testing.assert_array_equal(build(DATA.assign(days=spans))[0].time, 1000 * DATA.days)
 
 
 def test_date_codes_as_time_are_doubted():

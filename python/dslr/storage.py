@@ -34,8 +34,7 @@ def save(fit: Fit, path: str | os.PathLike[str], data: bool = True) -> None:
     new patients. If saving fails, a file already at `path` stays as it was.
 
     Example:
-        dslr.save(fit, "model.dslr", data=False)
-        dslr.predict(dslr.load("model.dslr"), new_patients)
+        >>> dslr.save(fit, "model.dslr", data=False)  # doctest: +SKIP
     """
     pieces = _pieces(fit, data)
     target = _path(path)
@@ -61,7 +60,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that either language saved. Nothing in the file is run as code.
 
     Example:
-        fit = dslr.load("model.dslr")
+        >>> dslr.predict(dslr.load("model.dslr"), new_patients)  # doctest: +SKIP
     """
     source = _path(path)
     try:

@@ -14,7 +14,7 @@ from dslr.cohort.wording import quoted, rows_where
 from dslr.errors import InputError, spell
 
 LARGEST_NUMBER = 1e100  # its squares still add up in float64
-_DAY = pd.Timedelta(days=1)
+_DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def read_column(series: pd.Series, name: str) -> Column:
         raise InputError(f"Column `{name}` holds complex numbers. Give it real numbers.")
     if kind == "m":
         native = series if isinstance(series.dtype, np.dtype) else series.astype("m8[us]")
-        return Column(name, native.to_numpy() / _DAY.to_timedelta64())
+        return Column(name, native.to_numpy() / _DAY)
     if kind in "iuf":
         if isinstance(series.dtype, np.dtype):
             return Column(name, series.to_numpy(np.float64))
@@ -87,7 +87,8 @@ def read_column(series: pd.Series, name: str) -> Column:
     if any(isinstance(cell, datetime.date | datetime.time | np.datetime64) for cell in cells):
         raise _date_error(name)
     if cells and all(isinstance(cell, datetime.timedelta | np.timedelta64) for cell in cells):
-        return Column(name, np.array([*(pd.Timedelta(c) / _DAY for c in cells), np.nan])[codes])
+        days = [cell / (_DAY if isinstance(cell, np.generic) else _DAY.item()) for cell in cells]
+        return Column(name, np.array([*days, np.nan])[codes])
     labels = [text.label_of(cell) for cell in cells]
     if not is_categorical(series):
         order = sorted(range(len(labels)), key=labels.__getitem__)
@@ -168,14 +169,14 @@ def refuse_infinite(name: str, values: Array, index: pd.Index) -> None:
         )
 
 
-def refuse_mixed_case(column: Column) -> None:
+def refuse_near_duplicates(column: Column) -> None:
     """Merging "Male" and "male" would be right, but merging "Aa" and "AA" would not."""
     spellings: dict[str, list[str]] = {}
     for label in column.levels or ():
-        spellings.setdefault(label.casefold(), []).append(label)
+        spellings.setdefault(label.casefold().strip("\"'").rstrip(".,;"), []).append(label)
     clashes = [label for group in spellings.values() if len(group) > 1 for label in group]
     if clashes:
         raise InputError(
-            f"Column `{column.name}` has labels that differ only in case: {quoted(clashes)}. "
-            "Spell each level one way, or rename levels that really differ."
+            f"Column `{column.name}` has labels that differ only in case or punctuation: "
+            f"{quoted(clashes)}. Spell each level one way, or rename levels that really differ."
         )

@@ -15,7 +15,7 @@ from dslr.cohort.columns import (
     is_categorical,
     read_column,
     refuse_infinite,
-    refuse_mixed_case,
+    refuse_near_duplicates,
     refuse_text_dates,
 )
 from dslr.cohort.wording import quoted
@@ -72,7 +72,7 @@ def _settle_labels(column: Column, series: pd.Series, as_factor: bool) -> Column
     refuse_text_dates(column)
     if not as_factor:
         _refuse_free_text(column)
-    refuse_mixed_case(column)
+    refuse_near_duplicates(column)
     return column
 
 
@@ -86,10 +86,12 @@ def _holds_numbers(column: Column, numbers: Array, series: pd.Series) -> bool:
             return False
         return bool(share >= _MOSTLY or many)
     # Declared levels are categories, unless a reader plainly made a factor of measurements.
+    if share == 1 and _has_missing_code_level(series):
+        return True
     if not many:
         return False
     found = np.sort(numbers[numeric])
-    if (found != np.round(found)).any():
+    if (found != np.round(found)).any() or any("." in label for label in levels):
         return True
     numbered = found[0] in (0, 1) and (np.diff(found) == 1).all()
     if numbered or len(found) <= _MANY_LEVELS:
@@ -101,6 +103,12 @@ def _holds_numbers(column: Column, numbers: Array, series: pd.Series) -> bool:
             f"number. If they are codes for categories, {keep}."
         )
     return True
+
+
+def _has_missing_code_level(series: pd.Series) -> bool:
+    """A level such as "." is what stopped a reader from seeing a column of numbers."""
+    levels = series.cat.categories if isinstance(series.dtype, pd.CategoricalDtype) else ()
+    return any(label and text.is_missing(label) for label in map(text.label_of, levels))
 
 
 def _refuse_free_text(column: Column) -> None:

@@ -8,7 +8,13 @@ import pandas as pd
 
 from dslr.arrays import Array
 from dslr.cohort import text
-from dslr.cohort.columns import Column, as_numbers, is_categorical, read_column, refuse_mixed_case
+from dslr.cohort.columns import (
+    Column,
+    as_numbers,
+    is_categorical,
+    read_column,
+    refuse_near_duplicates,
+)
 from dslr.cohort.wording import counted, listed, quoted, rows_where
 from dslr.errors import InputError, spell, warn
 
@@ -182,7 +188,7 @@ def read_clusters(series: pd.Series, name: str, arm: Array) -> Array:
             f"The cluster `{name}` is missing in {rows_where(series.index, column.missing())}. "
             "Give every patient a cluster (one of their own, if they share none)."
         )
-    refuse_mixed_case(column)
+    refuse_near_duplicates(column)
     cluster, distinct = pd.factorize(column.values)
     if len(distinct) < MIN_CLUSTERS:
         raise InputError(

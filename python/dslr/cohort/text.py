@@ -11,7 +11,11 @@ import numpy as np
 
 from dslr.errors import spell
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad\x00"))
+# Invisible marks go, and full-width letters and digits become ordinary ones.
+_PLAIN_CHARACTERS = {
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad")),
+    **{0xFEE0 + code: code for code in range(0x21, 0x7F)},
+}
 # The last alternative covers the missing-value codes of SAS and Stata: . ._ .a to .z
 _MISSING = re.compile(r"|na|n/a|n\.a\.?|nan|<na>|#n/a|#na|null|#null!|\\n|\.[a-z_]?", re.I)
 # Among numbers these can only be gaps; among labels they may be levels, as in "+" and "-".
@@ -43,7 +47,7 @@ NUMBER_WITH_UNIT = re.compile(r"[<>=~$\u20ac\u00a3 ]*[+-]?\d[\d.,]* ?(?:[^\d\s.,
 def tidy(text: str) -> str:
     """Without stray spaces or invisible marks, and with accents in one form."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN_CHARACTERS))
     return " ".join(text.split())
 
 
