@@ -10,10 +10,8 @@ from dslr.nuisance.newton import Logistic, maximise
 from dslr.nuisance.sample import Sample
 from dslr.nuisance.shrunken import Predictor
 from dslr.timeline import Clock
-from dslr.knobs import K
 
 _DRIFT_DEGREE = 3
-_DRIFT_EVENTS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +25,9 @@ class Anchor:
         The room is near zero where almost everyone, or almost no one, is alive in both arms.
         """
         risk = relative_risk(log_risk).astype(np.float32)
-        control, treated = (
-            np.exp(risk[:, arm, None] * -self.hazard[arm, index]) for arm in (0, 1)
-        )
+        control, treated = (np.exp(risk[:, arm, None] * -self.hazard[arm, index]) for arm in (0, 1))
         alive = (control + treated) * np.float32(0.5)
-        return treated - control, (4 * alive * (1 - alive)) ** K["env"]
+        return treated - control, 4 * alive * (1 - alive)
 
 
 def fit_anchor(sample: Sample, log_risk: Predictor, clock: Clock) -> Anchor:
@@ -58,7 +54,7 @@ def _drift(events: Array, at_risk: Array) -> Array:
     total = events.sum(axis=0)
     rank = (np.cumsum(total) - total / 2) / total.sum()
     basis = np.polynomial.legendre.legvander(2 * rank - 1, _DRIFT_DEGREE)[:, 1:]
-    basis /= np.arange(1, _DRIFT_DEGREE + 1) ** K["drift"]
+    basis /= np.sqrt(np.arange(1, _DRIFT_DEGREE + 1))
     shared = (at_risk > 0).all(axis=0)
     if shared.sum() < 2:
         return np.zeros(len(total))
@@ -67,4 +63,6 @@ def _drift(events: Array, at_risk: Array) -> Array:
     information = arms.evaluate(np.zeros(len(offset)))[2] + 1e-12
     basis -= np.average(basis[shared], axis=0, weights=information)
     penalty, groups = np.full(_DRIFT_DEGREE, 30.0), np.zeros(_DRIFT_DEGREE, int)
-    return basis @ maximise(basis[shared], arms, penalty, groups=groups, tolerance=0.05).coefficients
+    return (
+        basis @ maximise(basis[shared], arms, penalty, groups=groups, tolerance=0.05).coefficients
+    )

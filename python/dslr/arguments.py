@@ -18,7 +18,9 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"`{name}` must be {spell('True or False', 'TRUE or FALSE')}, not {value!r}.")
+        raise InputError(
+            f"`{name}` must be {spell('True or False', 'TRUE or FALSE')}, not {value!r}."
+        )
     return bool(value)
 
 

@@ -16,7 +16,7 @@ _MOST_ROWS = 50_000
 _MOST_CELLS = 4_000_000
 _MOST_FOUND = 3
 _LEAST_PATIENTS = 12.0
-_LOG_ODDS_NEEDED = 1.0
+_LEAST_EVIDENCE = 1.0
 _PRIOR_SIGNAL = 16.0  # the squared z-statistic expected of a real feature
 
 
@@ -53,7 +53,6 @@ class FeatureSearch:
         by_column = np.ascontiguousarray(x.T)
         ordered = np.sort(by_column, axis=1)
         edges = ordered[:, np.arange(1, _BINS) * patients // _BINS]
-        # A value that fills bins of its own (a 0/1 column, a spike at zero) must not share one.
         self.knots = np.empty((width, _BINS))
         bins = np.empty((width, patients), np.int32)
         for column in range(width):
@@ -82,7 +81,9 @@ class FeatureSearch:
         line = self.knots - (mass * self.knots).sum(axis=1, keepdims=True) / total
         line /= np.sqrt((mass * line**2).sum(axis=1, keepdims=True)) + 1e-9
         sums -= mass * sums.sum(axis=1, keepdims=True) / total
-        score, level, slope = np.moveaxis(np.stack([sums, mass, mass * line], 1) @ self.shapes, 1, 0)
+        score, level, slope = np.moveaxis(
+            np.stack([sums, mass, mass * line], 1) @ self.shapes, 1, 0
+        )
         spread = (mass[:, None] @ self.squared_shapes)[:, 0] - level**2 / total
         free = np.maximum(spread - np.reshape(fitted, (-1, 1)) * slope**2, 0.02 * spread) + 1e-9
         log_factor = self.log_prior + _log_bayes_factor(score**2 / free)
@@ -93,10 +94,16 @@ class FeatureSearch:
         curves /= np.sqrt((mass * curves**2).sum(axis=1, keepdims=True) / total) + 1e-12
         return evidence, curves
 
-    def curves(self, residual: Array, variance: Array, fitted: Array | float) -> list[LearnedFeature]:
-        """Curves in one column. `fitted` is the share of each linear slope already in the model."""
+    def curves(
+        self, residual: Array, variance: Array, fitted: Array | float, expected: Array | float = 1.0
+    ) -> list[LearnedFeature]:
+        """Curves in one column.
+
+        `fitted` is the share of each column's linear slope that is already in the model.
+        `expected` is the prior count of real curves, were all columns like this one.
+        """
         evidence, curves = self._score_curves(residual[self.rows], variance[self.rows], fitted)
-        return [self._feature([column], curves[[column]]) for column in _convincing(evidence)]
+        return [self._feature([best], curves[[best]]) for best in _convincing(evidence, expected)]
 
     def products(self, residual: Array, variance: Array) -> list[LearnedFeature]:
         """Products of curves in two columns: the pair is chosen first, then each curve."""
@@ -114,11 +121,15 @@ class FeatureSearch:
         # The score of a rare pair of levels is far from normal, so its own square guards it.
         observed = ((squared * centred[:, None] ** 2).T @ squared)[first, second]
         found = []
-        for pair in _convincing(_log_bayes_factor(score**2 / (np.maximum(spread, observed) + 1e-9))):
+        for pair in _convincing(
+            _log_bayes_factor(score**2 / (np.maximum(spread, observed) + 1e-9))
+        ):
             columns = [first[pair], second[pair]]
             other, values = soft[:, columns[1]], []
             for column in columns:
-                values.append(self._score_curves(centred * other, variance * other**2, 0)[1][column])
+                values.append(
+                    self._score_curves(centred * other, variance * other**2, 0)[1][column]
+                )
                 other = np.interp(self.x[:, column], self.knots[column], values[-1])
             found.append(self._feature(columns, np.array(values)))
         return found
@@ -152,6 +163,8 @@ def _log_bayes_factor(z_squared: Array) -> Array:
     return (z_squared * _PRIOR_SIGNAL / (1 + _PRIOR_SIGNAL) - np.log1p(_PRIOR_SIGNAL)) / 2
 
 
-def _convincing(evidence: Array) -> Array:
-    best = np.argsort(-evidence)[:_MOST_FOUND]
-    return best[evidence[best] > np.log(len(evidence)) + _LOG_ODDS_NEEDED]
+def _convincing(evidence: Array, expected: Array | float = 1.0) -> Array:
+    """The best few candidates among those more likely real than not."""
+    log_odds = evidence + np.minimum(np.log(expected / len(evidence)), -_LEAST_EVIDENCE)
+    best = np.argsort(-log_odds)[:_MOST_FOUND]
+    return best[log_odds[best] > 0]

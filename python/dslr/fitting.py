@@ -93,7 +93,9 @@ def fit(
     if progress is not None and not callable(progress):
         progress = flag("progress", progress)
     if scheduler is not None and not isinstance(scheduler, str):
-        raise InputError(f'`scheduler` must be an address such as "tcp://host:8786", not {scheduler!r}.')
+        raise InputError(
+            f'`scheduler` must be an address such as "tcp://host:8786", not {scheduler!r}.'
+        )
     times = None if times is None else read_times(times)
     with recorded_warnings() as doubts:
         cohort, encoder, study = build_cohort(

@@ -64,7 +64,11 @@ def known_log_odds(propensity: Any, cohort: Cohort) -> Array | None:
     if isinstance(propensity, pd.Series) and len(propensity) > 1:
         index = cohort.index()
         same_labels = index.is_unique and len(propensity) == len(index)
-        if same_labels and not propensity.index.equals(index) and index.isin(propensity.index).all():
+        if (
+            same_labels
+            and not propensity.index.equals(index)
+            and index.isin(propensity.index).all()
+        ):
             raise InputError(
                 "`propensity_model` has the data's index labels in another order. Reindex it "
                 "like the data, or pass `.to_numpy()` to match it by position."

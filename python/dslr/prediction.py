@@ -9,9 +9,9 @@ from scipy.special import stdtrit
 from dslr.arguments import effect_scale, number
 from dslr.arrays import Array
 from dslr.cohort import read_times
-from dslr.limits import check_times
 from dslr.errors import InputError, spell
 from dslr.half_samples import standard_error
+from dslr.limits import check_times
 from dslr.result import Fit, check_fit
 
 

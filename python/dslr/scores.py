@@ -84,3 +84,12 @@ def augmented_residual(
     increments[leaving, step] = censored_term - inverse[leaving, step]
     increments /= uncensored
     return survival * np.cumsum(increments, axis=1)
+
+
+def rough_variance(survival: Array, uncensored: Array, inverse_propensity: Array) -> Array:
+    """About the variance of one arm's score, for weighting the loss.
+
+    The binomial factor is damped, since it rests on the survival model being right.
+    """
+    binomial = np.sqrt(0.1 + 4 * survival * (1 - survival))
+    return np.abs(inverse_propensity).astype(survival.dtype)[:, None] * binomial / uncensored

@@ -6,10 +6,14 @@ Gradient descent is slow to find a sharp effect in one covariate of many. A sear
 import numpy as np
 
 from dslr.arrays import Array
-from dslr.features import LearnedFeature, FeatureSearch, expand
+from dslr.features import FeatureSearch, LearnedFeature, expand
 from dslr.nuisance.newton import Gaussian, maximise
 from dslr.nuisance.shrunken import Predictor
-from dslr.knobs import K
+
+_SEARCHED_CURVES = 2
+_SEARCH_ROUNDS = 2
+# The anchor is the more precise estimate, so a term needs z^2 above this to correct it at all.
+_CAUTION = 2.5
 
 
 def fit_linear_path(
@@ -31,19 +35,20 @@ def fit_linear_path(
         information = np.einsum("it,it->i", shape, shape).astype(float)
         if not moment.any():
             continue
-        dispersion = moment @ moment / information.sum()
+        dispersion = _CAUTION * moment @ moment / information.sum()
         likelihood = Gaussian(moment / dispersion, information / dispersion)
-        for attempt in range(3):
+        for attempt in range(_SEARCH_ROUNDS + 1):
             design = np.column_stack(columns)
             count = len(columns)
             solution = maximise(
                 design, likelihood, np.full(count, 1000.0), groups=np.arange(count), tolerance=0.5
             )
-            if finder is None or output >= K["comp"] or attempt == 2:
+            if finder is None or output >= _SEARCHED_CURVES or attempt == _SEARCH_ROUNDS:
                 break
-            variance = np.maximum(solution.variance, 0) * 0.5 + solution.residual**2 * 0.5
-            found = finder.curves(solution.residual, variance, 0.0)
-            found += finder.products(solution.residual, variance)
+            residual = solution.residual * _CAUTION
+            variance = (solution.variance * _CAUTION + residual**2) / 2
+            found = finder.curves(residual, variance, 0.0)
+            found += finder.products(residual, variance)
             if not found:
                 break
             features += found

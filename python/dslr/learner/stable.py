@@ -17,8 +17,8 @@ from dslr.nuisance.sample import Sample
 from dslr.nuisance.shrunken import Predictor
 from dslr.parallel import Workers
 from dslr.recipe import Recipe
-from dslr.knobs import K
 
+_SPLINE_COEFFICIENTS = 4
 _AVERAGED_PATIENTS = 1000
 
 
@@ -36,7 +36,9 @@ def regress_stable(
     from dslr.network.training import Problem, Schedule
 
     x, patients, index = sample.x, len(fold), plan.clock.index(plan.training_times)
-    precision = targets.precision if recipe.has("precision_weights") else np.ones((1, 1), np.float32)
+    precision = (
+        targets.precision if recipe.has("precision_weights") else np.ones((1, 1), np.float32)
+    )
     root_weight = precision * sample.weight.astype(np.float32)[:, None]
     root_weight = np.sqrt(root_weight / root_weight.mean())
     basis = _time_basis(plan.clock.progress, index, recipe.has("spline"))
@@ -56,10 +58,10 @@ def regress_stable(
 
     problem = Problem(x, summaries, target, scale, trained_basis, fold, recipe.folds)
     schedule = Schedule(
-        patience=K["pat"],
+        patience=6,
         least_steps_per_check=10,
         from_zero=True,
-        group_penalty=K["gp"] * recipe.has("group_penalty"),
+        group_penalty=1.0 if recipe.has("group_penalty") else 0.0,
         averaging=0.9,
     )
     trained = train_best(problem, _default_network(patients), schedule, recipe, seed, workers)
@@ -72,7 +74,9 @@ def regress_stable(
         average = np.broadcast_to(member.average[index], effect.shape)
         hidden = member.layers(np.hstack([x[rows], summaries[k, rows]]))
         corrections = (member.linear(x[rows]).astype(np.float32), hidden)
-        parts = np.array([average, effect - average, *(room * (c @ trained_basis) for c in corrections)])
+        parts = np.array(
+            [average, effect - average, *(room * (c @ trained_basis) for c in corrections)]
+        )
         parts[:2] *= recipe.has("anchor")
         parts[3] *= recipe.has("hidden_layers")
         parts *= root_weight[rows]
@@ -92,13 +96,13 @@ def regress_stable(
 
 def _default_network(patients: int) -> Network:
     batch = int(np.clip(4 * patients**0.5, 64, 1024))
-    steps = K["steps"] * max(patients / 800, 1) ** 0.5
-    return Network(K["hidden"], K["lr"], int(np.ceil(steps * batch / (0.8 * patients))), batch, 0.0)
+    steps = 120 * max(patients / 800, 1) ** 0.5
+    return Network((32, 16), 0.01, int(np.ceil(steps * batch / (0.8 * patients))), batch, 0.0)
 
 
 def _time_basis(progress: Array, trained: Array, spline: bool) -> Array:
     """Curves on the clock, the first constant, orthogonal over the training times."""
-    count = min(K["m"], len(trained)) if spline else len(trained)
+    count = min(_SPLINE_COEFFICIENTS, len(trained)) if spline else len(trained)
     degree = min(count - 1, 2) if spline else 0
     first, last = progress[trained[0]], progress[trained[-1]]
     position = np.clip((progress - first) / max(last - first, 1e-9), 0, 1)

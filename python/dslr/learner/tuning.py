@@ -20,6 +20,8 @@ def train_best(
 ) -> "Trained":
     from dslr.network.training import one_torch_thread, train
 
-    tasks = [(problem, network.filled_from(defaults), schedule, seed) for network in recipe.networks]
+    tasks = [
+        (problem, network.filled_from(defaults), schedule, seed) for network in recipe.networks
+    ]
     with one_torch_thread():
         return min(workers.map(train, tasks), key=lambda trained: trained.loss)

@@ -88,11 +88,15 @@ class _Ensemble:
 
         def gather(values: Array) -> Array:
             offsets = np.arange(len(values))[:, None] * values.shape[1]
-            return values.reshape(offsets.size * values.shape[1], -1 if values.size else 0).take(rows + offsets, axis=0)
+            return values.reshape(offsets.size * values.shape[1], -1 if values.size else 0).take(
+                rows + offsets, axis=0
+            )
 
         problem = self.problem
         inputs = np.concatenate([problem.x.take(rows, axis=0), gather(problem.own_inputs)], axis=2)
-        return [torch.from_numpy(a) for a in (inputs, gather(problem.target), gather(problem.scale))]
+        return [
+            torch.from_numpy(a) for a in (inputs, gather(problem.target), gather(problem.scale))
+        ]
 
     def losses(self, parameters: list[torch.Tensor], batch: list[torch.Tensor]) -> torch.Tensor:
         hidden, target, scale = batch
@@ -105,7 +109,9 @@ class _Ensemble:
     def layers(self, flat: torch.Tensor) -> list[Layers]:
         parts = [part.numpy() for part in self.split(flat)]
         return [
-            Layers(tuple(w[k].copy() for w in parts[::2]), tuple(b[k, 0].copy() for b in parts[1::2]))
+            Layers(
+                tuple(w[k].copy() for w in parts[::2]), tuple(b[k, 0].copy() for b in parts[1::2])
+            )
             for k in range(len(flat))
         ]
 
@@ -163,7 +169,9 @@ def _train(problem: Problem, network: Any, schedule: Schedule, rng: np.random.Ge
     steps_per_epoch = -(-max(map(len, training_rows)) // size)
     steps = network.epochs * steps_per_epoch
     check_every = max(min(steps_per_epoch, _MOST_STEPS_PER_CHECK), schedule.least_steps_per_check)
-    held_out_rows = [rng.permutation(np.flatnonzero(problem.fold == k % folds)) for k in range(members)]
+    held_out_rows = [
+        rng.permutation(np.flatnonzero(problem.fold == k % folds)) for k in range(members)
+    ]
     count = min(max(map(len, held_out_rows)), _HELD_OUT_ROWS)
     held_out = ensemble.batch(np.array([np.resize(rows, count) for rows in held_out_rows]))
 
@@ -179,7 +187,9 @@ def _train(problem: Problem, network: Any, schedule: Schedule, rng: np.random.Ge
         least[better] = others[better]
         best[torch.from_numpy(better)] = candidate[torch.from_numpy(better)]
         mean = float(losses.mean())
-        history.append((step / steps_per_epoch, mean if training_loss is None else training_loss, mean))
+        history.append(
+            (step / steps_per_epoch, mean if training_loss is None else training_loss, mean)
+        )
         return mean <= min(entry[2] for entry in history)
 
     if schedule.from_zero:

@@ -19,11 +19,11 @@ from dslr.scores import (
     Scores,
     augmented_residual,
     effect_score,
+    rough_variance,
     signed_inverse_propensity,
     weighted_residual,
 )
 from dslr.timeline import Clock, ScoreGrid
-from dslr.knobs import K
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +157,10 @@ def score_patients(
     scores, targets = _allocate(np.zeros(len(log_odds), np.int32), plan)
     scores.propensity[:] = expit(log_odds)
     inverse = np.array(
-        [signed_inverse_propensity(np.array(arm), log_odds, recipe.min_propensity) for arm in (0, 1)]
+        [
+            signed_inverse_propensity(np.array(arm), log_odds, recipe.min_propensity)
+            for arm in (0, 1)
+        ]
     )
     scores.inverse_propensity[:] = np.where(patients.arm == 1, inverse[1], inverse[0])
     reported, trained = (np.searchsorted(grid.times, t) for t in (plan.times, plan.training_times))
@@ -187,9 +190,11 @@ def score_patients(
                 difference[:, trained], residual[:, trained], scores.inverse_propensity[rows]
             )
             targets.precision[rows] = 1 / sum(
-                np.abs(inverse[each, rows, None])
-                / np.maximum(censoring[each](plan.training_times, "left"), recipe.min_censoring) ** K["wg"]
-                * (0.1 + 4 * curves[each][:, trained] * (1 - curves[each][:, trained])) ** K["wv"]
+                rough_variance(
+                    curves[each][:, trained],
+                    np.maximum(censoring[each](plan.training_times, "left"), recipe.min_censoring),
+                    inverse[each, rows],
+                )
                 for each in (0, 1)
             )
     return scores, targets

@@ -16,7 +16,11 @@ def assign_folds(
     else:
         size = np.bincount(cluster)
         other, events = (np.bincount(cluster, flag) for flag in (other_arm, event))
-        strata = [np.floor(np.log2(np.maximum(size, 1))), events > 0, np.sign(other) + (other == size)]
+        strata = [
+            np.floor(np.log2(np.maximum(size, 1))),
+            events > 0,
+            np.sign(other) + (other == size),
+        ]
     units = len(strata[0])
     shuffled = rng.permutation(units)
     order = shuffled[np.lexsort([stratum[shuffled] for stratum in strata])]

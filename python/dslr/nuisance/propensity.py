@@ -22,7 +22,9 @@ def fit_propensity(model: Any, sample: Sample, seed: int) -> Callable[[Array], A
         penalty = np.append(1e-6, np.full(sample.x.shape[1], WEAK_RIDGE))
         terms = maximise(design, Logistic(sample.arm, sample.weight), penalty).coefficients
         return lambda x: terms[0] + x @ terms[1:]
-    classifier = seeded_clone(_named(model, len(sample.x)) if isinstance(model, str) else model, seed)
+    classifier = seeded_clone(
+        _named(model, len(sample.x)) if isinstance(model, str) else model, seed
+    )
     guarded("propensity_model", classifier.fit, sample.x, sample.arm, **case_weights(sample))
 
     def log_odds(x: Array) -> Array:

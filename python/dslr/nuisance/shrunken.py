@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dslr.arrays import Array
-from dslr.features import LearnedFeature, FeatureSearch, expand
+from dslr.features import FeatureSearch, LearnedFeature, expand
 from dslr.nuisance.cox import PartialLikelihood, cox_coefficients
+from dslr.nuisance.curves import WEAK_RIDGE
 from dslr.nuisance.newton import Likelihood, Logistic, Solution, maximise
 from dslr.nuisance.sample import Sample
 from dslr.timeline import coarsen_events
@@ -14,7 +15,8 @@ from dslr.timeline import coarsen_events
 _RISK_SETS = 64
 _SEARCH_ROUNDS = 3
 _TOLERANCE = 0.5
-_WEAK_PENALTY = 1.0
+_HEREDITY = 0.3
+_EXPECTED_MODIFIERS = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,9 @@ class _Regression:
     penalty: Array = field(default_factory=lambda: np.zeros(0))
     coefficients: Array = field(default_factory=lambda: np.zeros(0))
 
-    def _add(self, block: Array, loading: Array, modifier: bool, penalty: float, tuned: bool) -> slice:
+    def _add(
+        self, block: Array, loading: Array, modifier: bool, penalty: float, tuned: bool
+    ) -> slice:
         block = block.astype(self.x.dtype, copy=False)
         if modifier and self.centred_arm is not None:
             block = block * self.centred_arm[:, None]
@@ -63,9 +67,17 @@ class _Regression:
     def add_constant(self, penalty: float, modifier: bool = False, tuned: bool = True) -> None:
         self._add(np.ones((len(self.x), 1)), np.ones((1, 1)), modifier, penalty, tuned)
 
-    def add_covariates(self, penalty: float, modifier: bool = False) -> slice:
+    def add_covariates(
+        self, penalty: float, modifier: bool = False, scale: Array | float = 1.0
+    ) -> slice:
         width = self.x.shape[1]
-        return self._add(self.x, np.eye(1 + width, width, -1), modifier, penalty, True)
+        return self._add(
+            self.x * np.asarray(scale, self.x.dtype),
+            np.eye(1 + width, width, -1) * scale,
+            modifier,
+            penalty,
+            True,
+        )
 
     def add_feature(self, feature: LearnedFeature, modifier: bool = False) -> None:
         self.features.append(feature)
@@ -141,11 +153,14 @@ def fit_log_risk(
         for feature in log_odds.features:
             model.add_feature(feature)
         model.add_index(log_odds.slopes[:, 0], 10.0)
-    model.fit(tolerance=10.0)
+    solution = model.fit(tolerance=10.0)
+    # A covariate that matters for prognosis is the likelier to modify the effect too.
+    size = solution.coefficients[linear] ** 2
+    relevance = 1 - _HEREDITY + _HEREDITY * size / (size.mean() + 1e-30)
     model.add_index(model.collapse()[1:], 30.0, modifier=True)
     if log_odds is not None:
         model.add_index(log_odds.slopes[:, 0], 30.0, modifier=True)
-    modifying = model.add_covariates(200.0, modifier=True)
+    modifying = model.add_covariates(200.0, modifier=True, scale=np.sqrt(relevance))
     solution = model.fit()
     for _ in range(_SEARCH_ROUNDS):
         if search is None:
@@ -156,6 +171,7 @@ def fit_log_risk(
             solution.residual * contrast,
             solution.variance * contrast**2,
             solution.learned[modifying],
+            _EXPECTED_MODIFIERS * relevance,
         )
         if not prognostic and not modifiers:
             break
@@ -173,7 +189,7 @@ def fit_plain_log_risk(sample: Sample) -> Predictor:
     x, width = sample.x, sample.x.shape[1]
     half = sample.arm[:, None] - 0.5
     design = np.hstack([x, half * x, half])
-    terms = cox_coefficients(design, sample.time, sample.event, sample.weight, _WEAK_PENALTY)
+    terms = cox_coefficients(design, sample.time, sample.event, sample.weight, WEAK_RIDGE)
     codes = np.array([-0.5, 0.5])
     return Predictor((), terms[:width, None] + terms[width:-1, None] * codes, terms[-1] * codes)
 
