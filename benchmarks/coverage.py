@@ -75,6 +75,8 @@ def measure(task: runner.Task) -> dict[str, Any]:
     times, answers = truth(task.design)
     simulation = dslr.simulate_data(task.design, seed=task.seed)
     data = simulation.data
+    usable = times <= data.groupby("treatment")["time"].max().min()  # a fit refuses later times
+    times = times[usable]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dslr.DataWarning)
         fit = dslr.fit(
@@ -103,7 +105,7 @@ def measure(task: runner.Task) -> dict[str, Any]:
         "overlap warning": any(message.startswith("Overlap") for message in fit.warnings),
     }
     for name, table in results.items():
-        true = answers[name]
+        true = answers[name].reshape(-1, len(usable))[:, usable].ravel()
         record[f"{name}: pointwise"] = _inside(table, true, "conf").mean()
         if name in AVERAGES:
             curves = _inside(table, true, "band").reshape(-1, len(times))

@@ -86,7 +86,7 @@ def test_chance_alone_makes_no_one_sided_region():
             'lowest values of `dose`, none had `arm` = "0"',
         ),
         (lambda d: 0.5 * (d["site"] != "west"), "with `site` = west, none"),
-        (lambda d: 1 * (d["dose"] > 0), "`dose`.* beyond the bounds"),
+        (lambda d: 1 * (d["dose"] > 0), "`dose`.*% of patients are bounded"),
     ],
 )
 def test_a_covariate_that_sets_treatment_is_named(chance, message):
@@ -98,7 +98,7 @@ def test_many_covariates_that_set_treatment_together_are_noticed():
     simulation = dslr.simulate_data("case1", seed=1)
     data = simulation.data.rename(columns={"treatment": "arm"})
     with pytest.warns(dslr.DataWarning, match="nearly certain.*differ most in `x"):
-        fitted(data, covariates=simulation.covariates)
+        fitted(data, covariates=simulation.covariates, times=[0.3])
 
 
 def test_a_bound_that_holds_most_patients_is_noticed():

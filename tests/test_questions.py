@@ -1,5 +1,6 @@
 """The public questions on real fits: reference values, reductions, weights, clusters, misuse."""
 
+import doctest
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 import dslr
-from dslr.questions import calibration_groups
+from dslr.questions import averages, calibration_groups, heterogeneity, projection
 
 TIMES = [3.0, 0.0, 1.0, 5.0]
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -60,10 +61,10 @@ def test_adjusted_curves_differ_by_the_average_effect(fit):
 @pytest.mark.parametrize("on", [None, []])
 @pytest.mark.parametrize("scale", ["survival", "rmst"])
 def test_an_intercept_only_projection_is_the_average_effect(fit, on, scale):
-    projection = dslr.effect_projection(fit, on, scale)
+    table = dslr.effect_projection(fit, on, scale)
     average = dslr.average_effect(fit, scale=scale)
-    np.testing.assert_allclose(projection[NUMBERS], average[NUMBERS], atol=1e-12)
-    assert projection["p_value"].tolist()[1] == 1
+    np.testing.assert_allclose(table[NUMBERS], average[NUMBERS], atol=1e-12)
+    assert table["p_value"].tolist()[1] == 1
 
 
 def test_the_projection_is_least_squares_in_the_covariates_own_units(fit, data):
@@ -202,7 +203,7 @@ def test_awkward_projection_terms(data):
         fit = fitted(awkward, covariates=["age", "months", "lone", "gappy", "epoch"])
     with pytest.raises(dslr.InputError, match="`months` is collinear with `age`"):
         dslr.effect_projection(fit, ["age", "months"])
-    with pytest.raises(dslr.InputError, match="`lone` rests on a single patient"):
+    with pytest.raises(dslr.InputError, match="`lone: True vs False` rests on a single patient"):
         dslr.effect_projection(fit, ["lone", "age"])
     with pytest.warns(dslr.DataWarning, match=f"uses the {(data['stage'] > 1).sum():,} of"):
         assert np.isfinite(dslr.effect_projection(fit, "gappy")[NUMBERS]).all(axis=None)
@@ -236,3 +237,33 @@ def test_adjusted_survival_removes_the_confounding_that_kaplan_meier_keeps():
     crude = KaplanMeierFitter().fit(treated["time"], treated["event"]).predict(3.0)
     adjusted = dslr.adjusted_survival(fit).iloc[1]
     assert abs(adjusted["estimate"] - true) < 3 * adjusted["std_error"] < abs(crude - true)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "paper"}, {"times": 2}, {"cluster": "centre"}, {"survival_model": "km"}],
+    ids=str,
+)
+def test_other_kinds_of_fit_answer_every_question_after_loading(data, options, tmp_path):
+    fit = fitted(data.assign(centre=np.arange(len(data)) % 40)[:600], **options)
+    dslr.save(fit, tmp_path / "fit.dslr")
+    loaded = dslr.load(tmp_path / "fit.dslr")
+    for ask in [
+        lambda f: dslr.average_effect(f, data["male"][:600].sort_index(), scale="rmst"),
+        lambda f: dslr.effect_projection(f, ["age", "male"]),
+        lambda f: dslr.effect_ranking(f).toc,
+        lambda f: dslr.diagnose(f).balance,
+        dslr.adjusted_survival,
+        dslr.effect_calibration,
+        dslr.effect_importance,
+    ]:
+        table = ask(fit)
+        assert np.isfinite(table.select_dtypes("number")).all(axis=None)
+        pd.testing.assert_frame_equal(ask(loaded), table)
+
+
+@pytest.mark.parametrize("module", [averages, projection, heterogeneity, dslr.diagnostics])
+def test_the_examples_in_the_help_run(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted
+    assert not failed

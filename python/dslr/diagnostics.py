@@ -9,8 +9,8 @@ from dslr.arrays import Array
 from dslr.cohort import Cohort, Encoder, Study
 from dslr.errors import warn
 from dslr.inference import support
-from dslr.questions.common import Report, patients_of
-from dslr.result import Fit, Settings
+from dslr.questions.common import Report
+from dslr.result import Fit, Settings, check_fit
 from dslr.scores import Scores
 
 _MANY = 0.1
@@ -64,9 +64,13 @@ def diagnose(fit: Fit) -> Diagnostics:
         - `warnings`: the messages raised while fitting.
 
     Example:
-        >>> dslr.diagnose(fit).balance
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> balance = dslr.diagnose(fit).balance
     """
-    cohort, scores = patients_of(fit, "diagnose()")
+    cohort, scores = check_fit(fit).patients("`diagnose`")
     curve = fit.model.training
     by_arm = [_arm_tables(fit, cohort, scores, arm) for arm in (0, 1)]
     bounded = _bounded(fit.settings, scores)
@@ -126,7 +130,7 @@ def _warn_about_overlap(
     share = _bounded(settings, scores)[0].mean()
     observed = (
         f"Propensities run from {propensity.min():.3f} to {propensity.max():.3f}, and those of "
-        f"{share:.1%} of patients are beyond the bounds {bound:g} and {1 - bound:g}."
+        f"{share:.1%} of patients are bounded, being within {bound:.2g} of 0 or 1."
     )
     remedy = (
         "Effects for such patients are extrapolated. Restrict the data to patients who could have "

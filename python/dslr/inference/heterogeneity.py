@@ -41,7 +41,10 @@ def calibration_slope(equation: Equation, predicted: Array, fold: Array) -> Solu
         # No slope can be seen. Report 0, with the error of predictions that barely vary.
         flat = solve(replace(equation, outcome=lambda rows: plain[rows, None] / _ROUNDING))
         return replace(flat, estimate=np.zeros((1, 1)))
-    return _across_folds(replace(equation, outcome=lambda rows: product[rows, None], mass=spread))
+    slope = replace(
+        equation, outcome=lambda rows: product[rows, None], mass=spread, noise=np.sqrt(spread)
+    )
+    return _across_folds(slope)
 
 
 def quantile_effects(
@@ -80,10 +83,10 @@ def targeting(
 
     # The mean of -log(u) - 1 over a patient's span of ranks u.
     area = (xlogy(start, start) - xlogy(stop, stop)) / (stop - start)
-    return (
-        _across_folds(replace(equation, outcome=curve)),
-        _across_folds(replace(equation, outcome=lambda rows: area[rows, None] * score[rows])),
+    rate = replace(
+        equation, outcome=lambda rows: area[rows, None] * score[rows], noise=area * equation.noise
     )
+    return _across_folds(replace(equation, outcome=curve)), _across_folds(rate)
 
 
 def rank_spans(priority: Array, weight: Array, fold: Array) -> tuple[Array, Array]:

@@ -9,9 +9,8 @@ from dslr import arguments
 from dslr.inference.equations import solve
 from dslr.inference.intervals import band_columns, band_times, estimate_columns
 from dslr.inference.targets import TARGETS, effect_equation, survival_equation
-from dslr.questions.common import patients_of
 from dslr.questions.groups import subgroups
-from dslr.result import Fit
+from dslr.result import Fit, check_fit
 
 
 def average_effect(
@@ -35,10 +34,13 @@ def average_effect(
         `conf_high`, and `band_low`, `band_high`, which cover a group's curve at all times at once.
 
     Example:
-        >>> fit = dslr.fit(data, time="time", event="event", treatment="drug", covariates=names)
-        >>> dslr.average_effect(fit, by="sex", scale="rmst")
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> effects = dslr.average_effect(fit, by="male", scale="rmst")
     """
-    cohort, scores = patients_of(fit, "average_effect()")
+    cohort, scores = check_fit(fit).patients("`average_effect`")
     target, scale = arguments.choice("target", target, TARGETS), arguments.effect_scale(scale)
     level = arguments.number("level", level, 0, 1)
     groups = subgroups(fit, cohort, by)
@@ -64,9 +66,13 @@ def adjusted_survival(fit: Fit, by: Any = None, level: float = 0.95) -> pd.DataF
         `arm`, `time`, `group` (with `by`), `estimate`, `std_error`, `conf_low`, `conf_high`.
 
     Example:
-        >>> dslr.adjusted_survival(fit).pivot(index="time", columns="arm", values="estimate")
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> curves = dslr.adjusted_survival(fit)
     """
-    cohort, scores = patients_of(fit, "adjusted_survival()")
+    cohort, scores = check_fit(fit).patients("`adjusted_survival`")
     level = arguments.number("level", level, 0, 1)
     groups = subgroups(fit, cohort, by)
     tables = []

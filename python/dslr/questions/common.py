@@ -1,5 +1,6 @@
-"""What the questions share: the check of their subject, and results with several parts."""
+"""What the questions share: checks of their input, and results with several parts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -7,9 +8,8 @@ import numpy as np
 
 from dslr.arrays import Array
 from dslr.cohort import Cohort
-from dslr.errors import InputError, spell
+from dslr.errors import InputError
 from dslr.result import Fit
-from dslr.scores import Scores
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,22 +19,13 @@ class Report:
     def keys(self) -> list[str]:
         return [field.name for field in fields(self)]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.keys():
             raise KeyError(name)
         return getattr(self, name)
-
-
-def patients_of(fit: Fit, question: str) -> tuple[Cohort, Scores]:
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"{question} needs the result of {spell('dslr.fit()', 'dsl()')}, "
-            f"not a {type(fit).__name__}."
-        )
-    return fit.patients(question)
 
 
 def check_covariate(fit: Fit, argument: str, name: object, remedy: str) -> None:

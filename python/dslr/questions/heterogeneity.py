@@ -17,9 +17,9 @@ from dslr.inference.heterogeneity import (
 )
 from dslr.inference.intervals import estimate_columns, p_values
 from dslr.inference.targets import effect_equation
-from dslr.questions.common import Report, patients_of
+from dslr.questions.common import Report
 from dslr.questions.groups import everyone
-from dslr.result import Fit
+from dslr.result import Fit, check_fit
 from dslr.scores import Scores
 
 _FRACTIONS = np.arange(1, 21) / 20
@@ -59,9 +59,13 @@ def effect_calibration(fit: Fit, level: float = 0.95) -> pd.DataFrame:
         against a slope of 0 or less. A large one does not show that all patients gain alike.
 
     Example:
-        >>> dslr.effect_calibration(fit)
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> p_value = dslr.effect_calibration(fit)["p_value"].item()
     """
-    cohort, scores = patients_of(fit, "effect_calibration()")
+    cohort, scores = check_fit(fit).patients("`effect_calibration`")
     level = arguments.number("level", level, 0, 1)
     everyone(fit, cohort)
     equation = effect_equation(cohort, scores, "overlap", "survival")
@@ -76,7 +80,7 @@ def calibration_groups(fit: Fit, groups: int = 5, level: float = 0.95) -> pd.Dat
 
     Both are means over the fit's times, weighted as in `effect_calibration`.
     """
-    cohort, scores = patients_of(fit, "The calibration plot")
+    cohort, scores = check_fit(fit).patients("The calibration plot")
     groups, level = (
         arguments.whole_number("groups", groups, 1),
         arguments.number("level", level, 0, 1),
@@ -110,10 +114,14 @@ def effect_ranking(fit: Fit, time: float | None = None, level: float = 0.95) -> 
         against an area of 0 or less; `time`; and the curve as the table `toc`.
 
     Example:
-        >>> ranking = dslr.effect_ranking(fit, time=fit.times[-1])
-        >>> ranking.p_value, ranking.toc
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> ranking = dslr.effect_ranking(fit, time=3)
+        >>> area, curve = ranking.estimate, ranking.toc
     """
-    cohort, scores = patients_of(fit, "effect_ranking()")
+    cohort, scores = check_fit(fit).patients("`effect_ranking`")
     level, column = arguments.number("level", level, 0, 1), _time_column(fit.times, time)
     everyone(fit, cohort)
     equation = effect_equation(cohort, scores, "all", "survival", slice(column, column + 1))
@@ -139,9 +147,13 @@ def effect_importance(fit: Fit) -> pd.DataFrame:
         patient has the same prediction.
 
     Example:
-        >>> dslr.effect_importance(fit).head(3)
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> top_three = dslr.effect_importance(fit).head(3)
     """
-    cohort, scores = patients_of(fit, "effect_importance()")
+    cohort, scores = check_fit(fit).patients("`effect_importance`")
     # Rows in random order, so that giving each the next one's value is a shuffle.
     generator = np.random.default_rng(fit.settings.seed)
     rows = generator.permutation(len(cohort.arm))[:_IMPORTANCE_ROWS]

@@ -12,9 +12,9 @@ from dslr.errors import InputError, warn
 from dslr.inference.equations import LoneUnitError, solve
 from dslr.inference.intervals import estimate_columns, p_values
 from dslr.inference.targets import effect_equation
-from dslr.questions.common import check_covariate, patients_of, require_replicates
+from dslr.questions.common import check_covariate, require_replicates
 from dslr.questions.groups import label_text, warn_about_thin_groups
-from dslr.result import Fit
+from dslr.result import Fit, check_fit
 
 # Wide enough to see through covariates that were rounded to float32.
 _COLLINEAR = 1e-5
@@ -40,9 +40,13 @@ def effect_projection(
         `term`, `time`, `estimate`, `std_error`, `conf_low`, `conf_high` and a two-sided `p_value`.
 
     Example:
-        >>> dslr.effect_projection(fit, on=["age", "sex"])
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> trends = dslr.effect_projection(fit, on=["age", "histology"])
     """
-    cohort, scores = patients_of(fit, "effect_projection()")
+    cohort, scores = check_fit(fit).patients("`effect_projection`")
     scale, level = arguments.effect_scale(scale), arguments.number("level", level, 0, 1)
     covariates = {name: cohort.covariate(name) for name in _names(fit, on)}
     rows = _complete_rows(cohort, covariates)
@@ -77,8 +81,8 @@ def _names(fit: Fit, on: object) -> list[str]:
     for name in names:
         if not pd.api.types.is_scalar(name):
             raise InputError("`on` must be the names of some of the fit's covariates, not values.")
-        check_covariate(fit, "on", name, "Add it to the covariates and fit again.")
-    return names
+        check_covariate(fit, "on", str(name), "Add it to the covariates and fit again.")
+    return list(map(str, names))
 
 
 def _complete_rows(cohort: Cohort, covariates: dict[str, pd.Series]) -> Array:
@@ -124,7 +128,7 @@ def _refuse_collinear(terms: list[str], design: Array) -> None:
     if len(terms) >= len(design):
         raise InputError(f"`on` gives {len(terms)} terms for {len(design)} patients. Name fewer.")
     centred = design[:, 1:] - design[:, 1:].mean(axis=0)
-    triangle = np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r")
+    triangle = np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
     for term in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR):
         combination = np.linalg.solve(triangle[:term, :term], triangle[:term, term])
         others = ", ".join(f"`{terms[k + 1]}`" for k in np.flatnonzero(np.abs(combination) > 1e-3))
