@@ -8,7 +8,7 @@ SOURCES := $(shell find rpkg python/dslr -type f -not -name '*.pyc')
 export RETICULATE_PYTHON := $(PYTHON)
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: demo test checks test-python test-r lint lint-python lint-r man
+.PHONY: demo test checks test-python test-r lint lint-python lint-r man fixture
 
 demo:
 	@bash scripts/setup.sh demo
@@ -43,6 +43,9 @@ lint-r: $(INSTALLED)
 # NAMESPACE and the help pages, from the roxygen comments.
 man:
 	Rscript -e 'roxygen2::roxygenise("rpkg")'
+
+fixture: $(INSTALLED)
+	Rscript tests/fixtures/make_fixtures.R
 
 $(INSTALLED): $(SOURCES)
 	@mkdir -p "$(LIBRARY)"

@@ -26,7 +26,8 @@ from dslr.result import Fit
 
 Node = dict[str, Any]
 
-_NA_INTEGER = np.iinfo(np.int32).min
+_NA_INTEGER = -(2**31)
+_NA_INTEGER64 = -(2**63)
 
 
 class StoredFit:
@@ -122,12 +123,14 @@ def decode(node: Node) -> Any:
 
 def _decode_vector(node: Node) -> Any:
     kind, raw = node["type"], node["bytes"]
-    if kind == "double":
-        return np.frombuffer(raw, np.float64)
-    if kind == "date":
-        return pd.to_datetime(np.frombuffer(raw, np.float64), unit="s", errors="coerce").array
-    values = np.frombuffer(raw, np.int64 if kind == "integer64" else np.int32)
-    missing = values == np.iinfo(values.dtype).min
+    if kind in ("double", "date"):
+        numbers = np.frombuffer(raw, np.float64)
+        numbers[np.isnan(numbers)] = np.nan  # R's NA is a signalling NaN, on which NumPy warns
+        return (
+            pd.to_datetime(numbers, unit="s", errors="coerce").array if kind == "date" else numbers
+        )
+    values: Array = np.frombuffer(raw, np.int64 if kind == "integer64" else np.int32)
+    missing: Array = values == (_NA_INTEGER64 if kind == "integer64" else _NA_INTEGER)
     if kind == "character":
         return np.array([None, *node["levels"]], dtype=object)[np.where(missing, 0, values)]
     if kind == "factor":
@@ -194,5 +197,4 @@ def _encode_fit(fit: Fit) -> Node:
         "warnings": fit.warnings,
     }
     file = storage.to_bytes(fit)
-    file = file if isinstance(file, bytearray) else bytearray(file)
     return {"type": "fit", "bytes": file, "facts": encode(facts), "stored": StoredFit(None, fit)}

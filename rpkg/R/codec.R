@@ -18,14 +18,17 @@ encode <- function(x, name) {
       items = unname(Map(encode_vector, x, names(x)))
     ))
   }
-  if (is.list(x) && is.null(names(x))) {
+  if (inherits(x, "list")) {
+    return(encode_list(x, name))
+  }
+  c(encode_vector(x, name), scalar = length(x) == 1 & !inherits(x, "AsIs"))
+}
+
+encode_list <- function(x, name) {
+  if (is.null(names(x))) {
     return(list(type = "list", items = lapply(x, encode, name)))
   }
-  if (is.list(x) && !is.object(x)) {
-    items <- unname(Map(encode, x, names(x)))
-    return(list(type = "record", names = as.list(names(x)), items = items))
-  }
-  c(encode_vector(x, name), scalar = length(x) == 1 && !inherits(x, "AsIs"))
+  list(type = "record", names = as.list(names(x)), items = unname(Map(encode, x, names(x))))
 }
 
 encode_vector <- function(x, name) {

@@ -34,13 +34,13 @@ plain_column <- function(x, name) {
     return(as.POSIXct(x))
   }
   usable <- typeof(x) %in% c("logical", "integer", "double", "character")
-  if (!usable || length(x) != NROW(x) || NCOL(x) != 1) {
+  if (!usable || length(x) != NROW(x)) {
     stop_input(
       backticked(name), " must hold one number, label or logical value per row, but is of class ",
       class(x)[1], "."
     )
   }
-  if (is.factor(x) || inherits(x, "integer64")) {
+  if (inherits(x, c("factor", "integer64"))) {
     return(x)
   }
   if (inherits(x, "difftime")) {

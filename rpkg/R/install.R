@@ -46,7 +46,17 @@ install_dslr <- function(python = NULL, extras = character()) {
 
 succeeds <- function(program, arguments, quiet = FALSE) {
   output <- if (quiet) FALSE else ""
-  suppressWarnings(system2(program, shQuote(arguments), stdout = output, stderr = output)) == 0
+  linux <- Sys.info()[["sysname"]] == "Linux"
+  env <- if (linux) paste0("LD_LIBRARY_PATH=", shQuote(child_library_path())) else character()
+  status <- suppressWarnings(system2(program, shQuote(arguments), output, output, env = env))
+  status == 0
+}
+
+# R puts the system's library folder first in line. A Python from pyenv or conda would then load
+# the system's libpython in place of its own, and lose ssl, and so pip.
+child_library_path <- function() {
+  folders <- strsplit(Sys.getenv("LD_LIBRARY_PATH"), ":", fixed = TRUE)[[1]]
+  paste(folders[!grepl("^/usr/lib(64|/[^/]+-linux-[^/]+)?$", folders)], collapse = ":")
 }
 
 find_python <- function(python) {
@@ -86,13 +96,13 @@ find_python <- function(python) {
 dslr_status <- function() {
   packages <- character()
   failure <- tryCatch(
-    {
+    with_python_lock(function() {
       bridge()
       for (package in sub("[<>=].*", "", requirements())) {
         import_or_stop(if (package == "scikit-learn") "sklearn" else package)
-        packages[package] <- reticulate::import("importlib.metadata")$version(package)
+        packages[package] <<- reticulate::import("importlib.metadata")$version(package)
       }
-    },
+    }),
     dslr_setup_error = identity
   )
   status <- list(

@@ -1,14 +1,15 @@
 # The function that the core calls with (done, total), or FALSE for silence. Left to itself the bar
 # appears only at an interactive console, and only once the work proves long.
-progress_bar <- function(progress, quiet_seconds = 2) {
-  if (!is.null(progress) && !isTRUE(progress) && !isFALSE(progress)) {
-    stop_input("`progress` must be TRUE, FALSE or NULL.")
+progress_bar <- function(progress) {
+  if (is.null(progress)) {
+    watched <- interactive() && !isTRUE(getOption("knitr.in.progress"))
+    return(if (watched) text_bar(quiet_seconds = 2) else FALSE)
   }
-  watched <- interactive() && !isTRUE(getOption("knitr.in.progress"))
-  if (!(if (is.null(progress)) watched else progress)) {
-    return(FALSE)
-  }
-  appears <- proc.time()[["elapsed"]] + if (is.null(progress)) quiet_seconds else 0
+  if (isTRUE(progress)) text_bar(quiet_seconds = 0) else progress
+}
+
+text_bar <- function(quiet_seconds) {
+  appears <- proc.time()[["elapsed"]] + quiet_seconds
   bar <- NULL
   function(done, total) {
     if (is.null(bar) && proc.time()[["elapsed"]] >= appears) {

@@ -45,7 +45,7 @@ check_row_by_row <- function(term, columns, data) {
     if (!isTRUE(all.equal(lapply(alone, comparable), together))) {
       stop_input(
         "A patient's value of ", backticked(term$label), " depends on the other rows, so it could ",
-        "not be computed for new patients. Fix its breaks or levels, or add it to `data` as a column."
+        "not be computed for new patients. Fix its breaks or levels, or make it a column of `data`."
       )
     }
   }
@@ -106,9 +106,11 @@ freeze_function <- function(head, scope) {
 
 # A function of the user's keeps only the outside values that it names.
 detach_value <- function(value, copies = new.env()) {
-  if (!is.function(value) || is.primitive(value) || isNamespace(environment(value))) {
-    return(value)
-  }
+  own <- typeof(value) == "closure" && !isNamespace(environment(value))
+  if (own) detach_function(value, copies) else value
+}
+
+detach_function <- function(value, copies) {
   for (copy in copies$made) {
     if (identical(copy$original, value)) {
       return(copy$detached)
@@ -157,8 +159,8 @@ new_r_columns <- function(term, data) {
   gaps <- which(new_gaps(columns, data, term$sources))
   if (!term$makes_gaps && length(gaps) > 0) {
     stop_input(
-      backticked(term$label), " is undefined in row ", toString(gaps, width = 40), " of `newdata`. ",
-      "Look there for a level or a value of ", backticked(term$sources), " not seen in training."
+      backticked(term$label), " is undefined in row ", toString(gaps, width = 40), " of ",
+      "`newdata`. Look there for a value of ", backticked(term$sources), " not seen in training."
     )
   }
   columns

@@ -6,8 +6,8 @@ translate_term <- function(expr, scope) {
     column <- scope$data[[name]]
     if (inherits(column, "difftime") && units(column) != "days") {
       stop_input(
-        backticked(name), " is a difftime in ", units(column), ", but covariates are read in days. ",
-        "Make it a plain number before using it in ", backticked(label_of(expr)), "."
+        backticked(name), " is a difftime in ", units(column), ", but covariates are read in ",
+        "days. Make it a plain number before using it in ", backticked(label_of(expr)), "."
       )
     }
   }
@@ -27,7 +27,7 @@ operation <- function(op, ...) {
 }
 
 constant_node <- function(value) {
-  plain <- is.numeric(value) || is.logical(value) || is.character(value)
+  plain <- typeof(value) %in% c("logical", "integer", "double", "character")
   if (!plain || is.object(value) || length(value) != 1 || is.na(value)) {
     r_only()
   }
@@ -57,11 +57,12 @@ translate <- function(expr, scope, root = FALSE) {
   translate_arithmetic(name, arguments, scope)
 }
 
+# round() with digits is left to R, whose halves fall differently from NumPy's.
 arity <- c(
   sapply(c("!", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign"), function(f) 1),
   sapply(c("floor", "ceiling", "trunc", "sin", "cos", "tanh", "as.numeric"), function(f) 1),
   sapply(c("*", "/", "^", "%%", "%/%", "<", "<=", ">", ">=", "&", "|"), function(f) 2),
-  list(pmin = 2, pmax = 2, ifelse = 3, `+` = 1:2, `-` = 1:2, log = 1:2, round = 1:2)
+  list(pmin = 2, pmax = 2, ifelse = 3, `+` = 1:2, `-` = 1:2, log = 1:2, round = 1)
 )
 
 fitted_functions <- c(ns = "splines", bs = "splines", poly = "stats", scale = "base", cut = "base")
@@ -78,21 +79,18 @@ standard_function <- function(expr, env) {
 }
 
 standard <- function(name) {
-  getExportedValue(if (name %in% names(fitted_functions)) fitted_functions[[name]] else "base", name)
+  package <- if (name %in% names(fitted_functions)) fitted_functions[[name]] else "base"
+  getExportedValue(package, name)
 }
 
 translate_arithmetic <- function(name, arguments, scope) {
-  in_order <- paste(names(arguments), collapse = ",") %in% c("", ",base", ",digits")
+  in_order <- paste(names(arguments), collapse = ",") %in% c("", ",base")
   if (!length(arguments) %in% arity[[name]] || !in_order) {
     r_only()
   }
   nodes <- unname(lapply(arguments, translate_number, scope))
   if (name == "log" && length(nodes) == 2) {
     return(operation("/", operation("log", nodes[[1]]), operation("log", nodes[[2]])))
-  }
-  if (name == "round" && length(nodes) == 2) {
-    if (nodes[[2]]$op != "constant") r_only()
-    return(c(operation("round", nodes[[1]]), digits = nodes[[2]]$value))
   }
   list(op = name, args = nodes)
 }
@@ -117,9 +115,7 @@ translate_labels <- function(name, arguments, scope, root) {
     r_only()
   }
   if (name == "%in%") {
-    values <- lapply(evaluate(arguments[[2]], scope), function(value) constant_node(value)$value)
-    if (length(values) == nrow(scope$data)) r_only()
-    return(c(operation(name, x), list(values = unname(values))))
+    return(c(operation(name, x), list(values = translate_set(arguments[[2]], scope))))
   }
   if (name %in% c("==", "!=")) {
     y <- translate(arguments[[2]], scope)
@@ -130,6 +126,13 @@ translate_labels <- function(name, arguments, scope, root) {
     r_only()
   }
   operation(if (name == "is.na") name else "factor", x)
+}
+
+translate_set <- function(expr, scope) {
+  if (any(variables_in(expr) %in% names(scope$data))) {
+    r_only()
+  }
+  unname(lapply(evaluate(expr, scope), function(value) constant_node(value)$value))
 }
 
 # Functions that learn knots, a centre or labels from the training rows. R's own find them.

@@ -18,7 +18,8 @@ toy_trial <- function(n = 200) {
   })
 }
 
-toy_fit <- function(data = toy_trial(), formula = Surv(time, status) ~ age + marker + smoker + stage,
+toy_fit <- function(data = toy_trial(),
+                    formula = Surv(time, status) ~ age + marker + smoker + stage,
                     treatment = "drug", times = c(30, 60, 90), folds = 2, seed = 1, ...) {
   dsl(formula, data, treatment, times = times, folds = folds, seed = seed, ...)
 }
@@ -35,6 +36,22 @@ toy_with <- function(...) {
 expect_same_fit <- function(fit, reference = toy_fit()) {
   testthat::expect_equal(unname(pseudo_outcomes(fit)), unname(pseudo_outcomes(reference)))
   testthat::expect_equal(unname(predict(fit)), unname(predict(reference)), tolerance = 1e-6)
+}
+
+# A term must act as the columns that R's own model frame makes of it.
+expect_term_as_in_r <- function(term, portable) {
+  trial <- toy_trial()
+  formula <- eval(bquote(Surv(time, status) ~ .(term)), parent.frame())
+  fit <- toy_fit(trial, formula)
+  values <- stats::model.frame(formula[-2], trial)[[1]]
+  columns <- if (is.matrix(values)) as.data.frame(unclass(values)[, , drop = FALSE]) else values
+  expanded <- data.frame(trial[1:3], x = columns)
+  testthat::expect_identical(length(fit$r_terms) == 0, portable, label = deparse1(term))
+  by_hand <- toy_fit(expanded, Surv(time, status) ~ .)
+  testthat::expect_equal(
+    predict(fit, trial[c(9, 2), ]), predict(by_hand, expanded[c(9, 2), ]),
+    tolerance = 1e-5, label = deparse1(term)
+  )
 }
 
 expect_input_error <- function(code, pattern) {

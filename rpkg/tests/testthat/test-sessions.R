@@ -1,0 +1,111 @@
+# Each of these needs an R session of its own.
+
+test_that("with no Python the package loads, starts none, and names the fix", {
+  output <- expect_session_passes(env = c(RETICULATE_PYTHON = "/no/such/python"), quote({
+    stopifnot(!reticulate::py_available())
+    status <- dslr_status()
+    print(status)
+    error <- tryCatch(simulate_data("simple"), error = identity)
+    stopifnot(!status$ready, inherits(error, "dslr_setup_error"))
+  }))
+  expect_match(output, "not ready.*/no/such/python.*install_dslr")
+})
+
+skip_without_python()
+trial <- toy_trial()
+python <- c(RETICULATE_PYTHON = reticulate::py_exe())
+
+test_that("a missing Python package gives the real cause and the command that fixes it", {
+  output <- expect_session_passes(env = python, quote({
+    stopifnot(!reticulate::py_available())
+    reticulate::py_run_string("import sys; sys.modules['torch'] = None")
+    cohort <- simulate_data("simple", n = 200, seed = 1)$data
+    error <- tryCatch(dsl(Surv(time, event) ~ ., cohort, "treatment"), dslr_setup_error = identity)
+    cat(conditionMessage(error))
+    stopifnot(!dslr_status()$ready, grepl("torch", dslr_status()$problem))
+  }))
+  expect_match(output, "torch.*-m pip install -r .*requirements.txt")
+})
+
+test_that("an .rds prints without Python and predicts in a new session", {
+  shift <- 2
+  helper <- function(x) atan(x + shift)
+  fit <- toy_fit(trial, Surv(time, status) ~ splines::ns(age, 3) + helper(marker) + stage)
+  file <- withr::local_tempfile()
+  saveRDS(list(fit = fit, trial = trial, effects = predict(fit, trial)), file)
+  expect_session_passes(env = python, arguments = file, quote({
+    saved <- readRDS(commandArgs(TRUE))
+    stopifnot(nobs(saved$fit) == 200, !reticulate::py_available())
+    stopifnot(all.equal(predict(saved$fit, saved$trial), saved$effects))
+    stopifnot(!exists(".Random.seed"), !"torch" %in% names(reticulate::import("sys")$modules))
+  }))
+})
+
+test_that("fits work in future workers", {
+  withr::local_envvar(python)
+  workers <- parallel::makeCluster(1)
+  withr::defer(parallel::stopCluster(workers))
+  old <- future::plan(future::cluster, workers = workers)
+  withr::defer(future::plan(old))
+  promise <- future::future(
+    dslr::dsl(Surv(time, status) ~ ., trial, "drug", times = c(30, 60, 90), folds = 2, seed = 1)
+  )
+  expect_same_fit(future::value(promise))
+})
+
+test_that("mclapply() after a fit works, and passes on errors", {
+  skip_on_os("windows")
+  expect_session_passes(env = python, quote({
+    cohort <- simulate_data("simple", n = 200, seed = 1)$data
+    effects <- function(folds) {
+      fit <- dsl(Surv(time, event) ~ ., cohort, "treatment", folds = folds, seed = 1, n_jobs = 2)
+      fit$bytes
+    }
+    serial <- effects(2)
+    caught <- function(folds) tryCatch(effects(folds), dslr_input_error = function(error) "refused")
+    forked <- parallel::mclapply(c(2, 2.5), caught, mc.cores = 2)
+    stopifnot(identical(forked, list(serial, "refused")))
+  }))
+})
+
+test_that("Ctrl-C stops a fit and leaves the session usable", {
+  skip_on_os("windows")
+  expect_session_passes(env = python, quote({
+    cohort <- simulate_data("simple", n = 200, seed = 1)$data
+    fit <- function(...) dsl(Surv(time, event) ~ ., cohort, "treatment", folds = 2, seed = 1, ...)
+    before <- predict(fit())
+    endless <- rep(list(dsl_network()), 5000)
+    for (progress in c(FALSE, TRUE)) {
+      system(paste("(sleep 2; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+      outcome <- tryCatch(fit(network = endless, progress = progress), interrupt = function(i) 1)
+      stopifnot(identical(outcome, 1), identical(predict(fit()), before))
+    }
+  }))
+})
+
+test_that("a Dask cluster gives the results of a serial run", {
+  skip_if_not(reticulate::py_module_available("distributed"))
+  script <- test_path("local_cluster.py")
+  cluster <- processx::process$new(
+    python, script,
+    stdin = "|", stdout = "|", stderr = "", cleanup_tree = TRUE,
+    env = c("current", PYTHONPATH = bundled_core(), LD_LIBRARY_PATH = child_library_path())
+  )
+  withr::defer(cluster$kill_tree())
+  next_line <- function() {
+    deadline <- Sys.time() + 120
+    line <- character()
+    while (length(line) == 0 && cluster$is_incomplete_output() && Sys.time() < deadline) {
+      cluster$poll_io(1000)
+      line <- cluster$read_output_lines(1)
+    }
+    line
+  }
+  address <- next_line()
+  expect_match(address, "^tcp://127.0.0.1:")
+  expect_same_fit(toy_fit(scheduler = address))
+
+  cluster$write_input("\n")
+  expect_gt(as.integer(next_line()), 0)
+  cluster$wait(30000)
+})

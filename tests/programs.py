@@ -1,0 +1,32 @@
+"""Running R, pip and other programs from tests."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, cwd, check=True, **environment):
+    """Run a program with this interpreter as R's Python, and show its output if it fails."""
+    result = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=os.environ | {"RETICULATE_PYTHON": sys.executable} | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=600,
+    )
+    assert not check or result.returncode == 0, result.stdout
+    return result
+
+
+def install_r_package(source, folder, check=True):
+    library = folder / "library"
+    library.mkdir()
+    return run(
+        "R", "CMD", "INSTALL", "--no-byte-compile", "-l", library, source, cwd=folder, check=check
+    )
