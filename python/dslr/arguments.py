@@ -32,12 +32,14 @@ def number(name: str, value: object, low: float, high: float = math.inf) -> floa
     return float(value)
 
 
-def whole_number(name: str, value: object, least: int) -> int:
+def whole_number(name: str, value: object, least: float = -math.inf) -> int:
     """An integer of at least `least`; 5.0 counts, because R's numbers are doubles."""
-    if isinstance(value, int | np.integer | float | np.floating) and not isinstance(value, bool):
-        if value >= least and math.isfinite(value) and value == int(value):
-            return int(value)
-    raise InputError(f"`{name}` must be a whole number of at least {least}, not {value!r}.")
+    if isinstance(value, float | np.floating) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        bound = f" of at least {least}" if least > -math.inf else ""
+        raise InputError(f"`{name}` must be a whole number{bound}, not {value!r}.")
+    return int(value)
 
 
 def effect_scale(value: object) -> str:

@@ -1,8 +1,9 @@
-"""Array types, and the row chunks that keep memory flat."""
+"""Array types, and ways through many rows that keep memory flat."""
 
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -15,3 +16,19 @@ def row_chunks(rows: int, width: int) -> Iterator[slice]:
     step = max(_CHUNK_CELLS // max(width, 1), 256)
     for start in range(0, rows, step):
         yield slice(start, min(start + step, rows))
+
+
+def weighted_gram(design: Array, weight: Array) -> Array:
+    gram = np.zeros((design.shape[1],) * 2)
+    root = np.sqrt(np.maximum(weight, 0)).astype(design.dtype)
+    for rows in row_chunks(*design.shape):
+        block = design[rows] * root[rows, None]
+        gram += block.T @ block
+    return gram
+
+
+def spread_out(rows: int, most: int) -> Array:
+    """At most `most` ascending positions, chosen without regard to any pattern in the rows."""
+    if rows <= most:
+        return np.arange(rows)
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))

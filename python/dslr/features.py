@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from dslr.arrays import Array
+from dslr.arrays import Array, spread_out, weighted_gram
 
 _BINS = 40
 _MOST_ROWS = 50_000
@@ -42,54 +42,72 @@ def expand(x: Array, features: tuple[LearnedFeature, ...]) -> Array:
     return np.column_stack([x, *(feature(x).astype(x.dtype) for feature in features)])
 
 
-class FeatureSearch:
-    """Candidate features of `x`, to be scored against the residuals of any model."""
+class Candidates:
+    """The candidate curves of every column. They depend on the covariates alone."""
 
     def __init__(self, x: Array) -> None:
         most = max(min(_MOST_ROWS, _MOST_CELLS // x.shape[1]), 2000)
-        self.rows = slice(None, None, -(-len(x) // most))
-        self.x = x = np.ascontiguousarray(x[self.rows])
+        self.searched = spread_out(len(x), most)
+        self.x = x = x[self.searched]
+        self.soft = np.tanh(x * np.float32(0.7))
         patients, width = x.shape
-        by_column = np.ascontiguousarray(x.T)
-        ordered = np.sort(by_column, axis=1)
-        edges = ordered[:, np.arange(1, _BINS) * patients // _BINS]
-        self.knots = np.empty((width, _BINS))
-        bins = np.empty((width, patients), np.int32)
-        for column in range(width):
-            knots = np.unique(np.concatenate([edges[column], ordered[column, [0, -1]]]))
+        self.knots, self.slots = np.empty((width, _BINS)), np.empty(x.shape, np.int32)
+        for column, values in enumerate(np.ascontiguousarray(x.T)):
+            ordered = np.sort(values)
+            knots = np.unique(ordered)
             if len(knots) > _BINS:
-                knots = ordered[column, (2 * np.arange(_BINS) + 1) * patients // (2 * _BINS)]
+                knots = np.unique(ordered[(2 * np.arange(_BINS) + 1) * patients // (2 * _BINS)])
             self.knots[column, : len(knots)], self.knots[column, len(knots) :] = knots, knots[-1]
-            bins[column] = np.searchsorted((knots[1:] + knots[:-1]) / 2, by_column[column])
-        slots = (bins.T + np.arange(width, dtype=np.int32) * _BINS).ravel()
-        self.by_bin = csc_array(
-            (np.ones(x.size), slots, np.arange(patients + 1, dtype=np.int32) * width),
-            shape=(width * _BINS, patients),
-        )
-        self.shapes, self.log_prior = _shapes(self.knots, self._totals(np.ones(patients)))
+            bins = np.searchsorted((knots[1:] + knots[:-1]) / 2, values)
+            self.slots[:, column] = bins + column * _BINS
+        counts = np.bincount(self.slots.ravel(), minlength=width * _BINS).reshape(width, _BINS)
+        self.shapes, self.log_prior = _shapes(self.knots, counts)
         self.squared_shapes = self.shapes**2
 
+
+class FeatureSearch:
+    """Scores the candidates against the residuals of any model of the patients at `rows`."""
+
+    def __init__(self, candidates: Candidates, rows: Array) -> None:
+        searched = candidates.searched
+        position = np.minimum(np.searchsorted(searched, rows), len(searched) - 1)
+        self.rows = np.flatnonzero(searched[position] == rows)
+        self.candidates, self.knots, self.position = (
+            candidates,
+            candidates.knots,
+            position[self.rows],
+        )
+        slots = candidates.slots[self.position]
+        patients, width = slots.shape
+        starts = np.arange(patients + 1, dtype=np.int32) * width
+        self.by_bin = csc_array(
+            (np.ones(slots.size, np.float32), slots.ravel(), starts),
+            shape=(width * _BINS, patients),
+        )
+        self.soft = candidates.soft[self.position]
+
     def _totals(self, value: Array) -> Array:
-        return (self.by_bin @ value).reshape(-1, _BINS)
+        return (self.by_bin @ value.astype(np.float32)).reshape(-1, _BINS).astype(float)
 
     def _score_curves(
         self, residual: Array, variance: Array, fitted: Array | float
     ) -> tuple[Array, Array]:
         """By column: the log Bayes factor, and the posterior mean curve at unit variance."""
+        shapes, squared_shapes = self.candidates.shapes, self.candidates.squared_shapes
         sums, mass = self._totals(residual), self._totals(variance) + 1e-12
         total = mass.sum(axis=1, keepdims=True)
         line = self.knots - (mass * self.knots).sum(axis=1, keepdims=True) / total
         line /= np.sqrt((mass * line**2).sum(axis=1, keepdims=True)) + 1e-9
         sums -= mass * sums.sum(axis=1, keepdims=True) / total
-        score, level, slope = np.moveaxis(
-            np.stack([sums, mass, mass * line], 1) @ self.shapes, 1, 0
-        )
-        spread = (mass[:, None] @ self.squared_shapes)[:, 0] - level**2 / total
+        score, level, slope = np.moveaxis(np.stack([sums, mass, mass * line], 1) @ shapes, 1, 0)
+        spread = (mass[:, None] @ squared_shapes)[:, 0] - level**2 / total
         free = np.maximum(spread - np.reshape(fitted, (-1, 1)) * slope**2, 0.02 * spread) + 1e-9
-        log_factor = self.log_prior + _log_bayes_factor(score**2 / free)
-        evidence = np.logaddexp.reduce(log_factor, axis=1)
-        size = np.exp(log_factor - evidence[:, None]) * score / free
-        curves = (self.shapes @ size[:, :, None])[:, :, 0]
+        log_factor = self.candidates.log_prior + _log_bayes_factor(score**2 / free)
+        evidence = log_factor.max(axis=1)
+        posterior = np.exp(np.maximum(log_factor - evidence[:, None], -50))
+        evidence += np.log(posterior.sum(axis=1))
+        size = posterior * score / free
+        curves = (shapes @ size[:, :, None])[:, :, 0]
         curves -= (mass * curves).sum(axis=1, keepdims=True) / total
         curves /= np.sqrt((mass * curves**2).sum(axis=1, keepdims=True) / total) + 1e-12
         return evidence, curves
@@ -108,18 +126,17 @@ class FeatureSearch:
     def products(self, residual: Array, variance: Array) -> list[LearnedFeature]:
         """Products of curves in two columns: the pair is chosen first, then each curve."""
         residual, variance = residual[self.rows], variance[self.rows]
-        if self.x.shape[1] < 2 or variance.sum() <= 0:
+        if len(self.knots) < 2 or variance.sum() <= 0:
             return []
         share = (variance / variance.sum()).astype(np.float32)
-        soft = np.tanh(self.x * np.float32(0.7))
-        soft -= share @ soft
+        soft = self.soft - share @ self.soft
         squared = soft**2
         centred = (residual - share * residual.sum()).astype(np.float32)
         first, second = np.triu_indices(soft.shape[1], 1)
         score = ((soft * centred[:, None]).T @ soft)[first, second]
-        spread = ((squared * share[:, None]).T @ squared)[first, second] * variance.sum()
+        spread = weighted_gram(squared, variance)[first, second]
         # The score of a rare pair of levels is far from normal, so its own square guards it.
-        observed = ((squared * centred[:, None] ** 2).T @ squared)[first, second]
+        observed = weighted_gram(squared, centred**2)[first, second]
         found = []
         for pair in _convincing(
             _log_bayes_factor(score**2 / (np.maximum(spread, observed) + 1e-9))
@@ -130,7 +147,9 @@ class FeatureSearch:
                 values.append(
                     self._score_curves(centred * other, variance * other**2, 0)[1][column]
                 )
-                other = np.interp(self.x[:, column], self.knots[column], values[-1])
+                other = np.interp(
+                    self.candidates.x[self.position, column], self.knots[column], values[-1]
+                )
             found.append(self._feature(columns, np.array(values)))
         return found
 

@@ -87,7 +87,7 @@ def fit(
         (3, 50)
     """
     intervals = flag("intervals", intervals)
-    seed = secrets.randbelow(2**31 - 1) if seed is None else whole_number("seed", seed, -(2**63))
+    seed = secrets.randbelow(2**31 - 1) if seed is None else whole_number("seed", seed)
     if n_jobs is not None and whole_number("n_jobs", n_jobs, -1) == 0:
         raise InputError("`n_jobs` must be at least 1, or -1 for all cores, not 0.")
     if progress is not None and not callable(progress):

@@ -119,8 +119,8 @@ class PaperModel:
         unfitted = ~np.isclose(self.times[index], times, rtol=1e-9, atol=0) & (times > 0)
         if unfitted.any():
             raise InputError(
-                f'A fit with method "paper" predicts only at its own times, and {times[unfitted][0]:g} '
-                'is not one. Fit again with that time, or with method "stable".'
+                'A fit with method "paper" predicts only at its own times, and '
+                f'{times[unfitted][0]:g} is not one. Fit again with it, or with method "stable".'
             )
         possible = self.after_first_event[index] & (times > 0)
         effect = np.empty((len(x), len(times)))

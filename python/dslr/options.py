@@ -77,7 +77,8 @@ def known_log_odds(propensity: Any, cohort: Cohort) -> Array | None:
         values = np.squeeze(np.asarray(propensity, dtype=float))
     except (TypeError, ValueError):
         raise InputError(
-            f"`propensity_model` must name a model or hold probabilities, not {type(propensity).__name__} values."
+            "`propensity_model` must name a model or hold probabilities, "
+            f"not {type(propensity).__name__} values."
         ) from None
     if values.shape not in ((), (cohort.n_input,)):
         raise InputError(

@@ -49,14 +49,14 @@ class Fit:
         return self.cohort, self.scores
 
     def __repr__(self) -> str:
-        study = self.study
+        study, settings = self.study, self.settings
         control, treated = (
             f"{study.arms[arm]} ({study.patients[arm]:,} patients, {study.events[arm]:,} events)"
             for arm in (0, 1)
         )
         return "\n".join(
             [
-                f'Deep Survival Learner, method "{self.settings.method}", seed {self.settings.seed}',
+                f'Deep Survival Learner, method "{settings.method}", seed {settings.seed}',
                 f"  {study.treatment}: {treated} against {control}",
                 f"  covariates: {len(self.encoder.names)}",
                 f"  times: {len(self.times)}, from {self.times.min():g} to {self.times.max():g}",

@@ -4,6 +4,7 @@ import numpy as np
 
 from dslr.arrays import Array
 from dslr.errors import InputError
+from dslr.features import Candidates
 from dslr.learner.paper import regress_paper
 from dslr.learner.stable import regress_stable
 from dslr.model import EffectModel, temper
@@ -40,7 +41,8 @@ def learn(
     event_times = time[sample.event]
     inside = event_quantiles(event_times[event_times <= times.max()], _TRAINING_TIMES)
     training_times = inside if stable and len(inside) else np.unique(times)
-    plan = Plan(times, training_times, Clock.of(event_times, times))
+    candidates = Candidates(x) if recipe.has("feature_search") else None
+    plan = Plan(times, training_times, Clock.of(event_times, times), candidates)
     nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
     scores, targets, anchors = cross_fit(
         sample, known_log_odds, fold, plan, recipe, nuisance_seed, workers

@@ -17,11 +17,15 @@ _CAUTION = 2.5
 
 
 def fit_linear_path(
-    x: Array, log_risk: Predictor, target: Array, scale: Array, basis: Array, search: bool
+    x: Array,
+    log_risk: Predictor,
+    target: Array,
+    scale: Array,
+    basis: Array,
+    finder: FeatureSearch | None,
 ) -> Predictor:
     """Fit target ~ scale * (coefficients(x) @ basis), one basis curve after another."""
-    width, outputs = x.shape[1], len(basis)
-    finder = FeatureSearch(x) if search else None
+    outputs = len(basis)
     features: list[LearnedFeature] = list(log_risk.features)
     prognosis = log_risk.slopes.sum(axis=1)
     index = expand(x, log_risk.features) @ prognosis.astype(x.dtype)

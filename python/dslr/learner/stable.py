@@ -6,7 +6,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from dslr.anchor import Anchor
-from dslr.arrays import Array, row_chunks
+from dslr.arrays import Array, row_chunks, spread_out
+from dslr.features import Candidates, FeatureSearch
 from dslr.learner.linear import fit_linear_path
 from dslr.learner.stacking import fold_moments, stack_weights
 from dslr.learner.tuning import train_best
@@ -47,10 +48,8 @@ def regress_stable(
     shape = (recipe.folds, patients, len(index))
     summaries = np.empty((*shape[:2], 3), np.float32)
     target, scale = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    tasks = [
-        (x, fold != k, targets.score, root_weight, anchor, index, trained_basis, recipe)
-        for k, anchor in enumerate(anchors)
-    ]
+    shared = (targets.score, root_weight, index, trained_basis, plan.candidates, recipe)
+    tasks = [(x, np.flatnonzero(fold != k), anchor, *shared) for k, anchor in enumerate(anchors)]
     members = []
     for k, (member, *arrays) in enumerate(workers.map(_start_member, tasks, units=0)):
         members.append(member)
@@ -118,11 +117,12 @@ def _time_basis(progress: Array, trained: Array, spline: bool) -> Array:
 def _start_member(
     x: Array,
     training: Array,
+    anchor: Anchor,
     score: Array,
     root_weight: Array,
-    anchor: Anchor,
     index: Array,
     basis: Array,
+    candidates: Candidates | None,
     recipe: Recipe,
 ) -> tuple[Member, Array, Array, Array]:
     """A member without hidden layers, and their inputs, target and scale for every patient."""
@@ -133,7 +133,7 @@ def _start_member(
         target[rows] = (score[rows] - effect * recipe.has("anchor")) * root_weight[rows]
         scale[rows] = room * root_weight[rows]
     if recipe.has("linear_layer"):
-        search = recipe.has("feature_search")
+        search = candidates and FeatureSearch(candidates, training)
         linear = fit_linear_path(
             x[training], anchor.log_risk, target[training], scale[training], basis, search
         )
@@ -144,9 +144,9 @@ def _start_member(
     summaries = summarise(log_risk, coefficients)
     centre = summaries[training].mean(axis=0)
     stretch = 1 / np.maximum(summaries[training].std(axis=0), [0.2, 0.2, 0.03])
-    # Times the sign of the effect, so that swapping the arms only flips the output.
-    typical = log_risk[training][:: max(training.sum() // _AVERAGED_PATIENTS, 1)]
-    average = anchor.curves(typical, np.arange(anchor.hazard.shape[1]))[0].mean(axis=0)
+    # Oriented by the effect, so that swapping the arms flips the output and no input.
     stretch[1:] *= np.sign(centre[1]) or 1
+    typical = log_risk[training[spread_out(len(training), _AVERAGED_PATIENTS)]]
+    average = anchor.curves(typical, np.arange(anchor.hazard.shape[1]))[0].mean(axis=0)
     member = Member(anchor, linear, centre, stretch, Layers((), ()), np.ones(3), average)
     return member, (summaries - centre) * stretch, target, scale

@@ -117,7 +117,7 @@ class _Ensemble:
 
 
 class _Adam:
-    """Adam on one tensor. torch.optim would load torch's compiler, which takes longer than a fit."""
+    """Adam on one tensor. torch.optim loads torch's compiler, which takes longer than a fit."""
 
     def __init__(self, flat: torch.Tensor, rate: float) -> None:
         self.flat, self.rate, self.steps = flat, rate, 0

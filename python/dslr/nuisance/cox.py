@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse import csc_array
 
-from dslr.arrays import Array
-from dslr.nuisance.newton import maximise, weighted_gram
+from dslr.arrays import Array, weighted_gram
+from dslr.nuisance.newton import maximise
 
 _LARGEST_LOG_RISK = 30.0
 

@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from dslr.anchor import Anchor, fit_anchor
 from dslr.arrays import Array, row_chunks
-from dslr.features import FeatureSearch
+from dslr.features import Candidates, FeatureSearch
 from dslr.nuisance.curves import ArmModel, fit_arm_model, proportional_hazards
 from dslr.nuisance.propensity import fit_propensity
 from dslr.nuisance.sample import Sample
@@ -36,11 +36,12 @@ class Targets:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """The times of one fit: reported, trained on, and predictable."""
+    """What all folds share."""
 
     times: Array
     training_times: Array
     clock: Clock
+    candidates: Candidates | None
 
 
 def cross_fit(
@@ -53,27 +54,30 @@ def cross_fit(
     workers: Workers,
 ) -> tuple[Scores, Targets, list[Anchor]]:
     """The scores, the network's targets, and in the default method each fold's anchor."""
-    scores, targets = _allocate(fold, plan)
+    scores, targets = _allocate(len(fold), plan)
     anchors = []
-    tasks = [(sample, known_log_odds, fold, k, plan, recipe, seed) for k in range(recipe.folds)]
-    for k, (*parts, anchor) in enumerate(workers.map(_fit_fold, tasks)):
-        rows = np.flatnonzero(fold == k)
+    # Risk sets and curve look-ups are several times faster on patients in order of time.
+    by_time = np.argsort(sample.time, kind="stable")
+    inside = [fold[by_time] == k for k in range(recipe.folds)]
+    tasks = [(sample, known_log_odds, by_time[~k], by_time[k], plan, recipe, seed) for k in inside]
+    for held_out, (*parts, anchor) in zip(inside, workers.map(_fit_fold, tasks), strict=True):
+        rows = by_time[held_out]
         for whole, part in zip((scores, targets), parts, strict=True):
             for field in fields(part):
                 where = (slice(None), rows) if field.name == "survival" else rows
                 getattr(whole, field.name)[where] = getattr(part, field.name)
         if anchor is not None:
             anchors.append(anchor)
-    return scores, targets, anchors
+    return replace(scores, fold=fold), targets, anchors
 
 
-def _allocate(fold: Array, plan: Plan) -> tuple[Scores, Targets]:
+def _allocate(n: int, plan: Plan) -> tuple[Scores, Targets]:
     def empty(*shape: int) -> Array:
         return np.empty(shape, np.float32)
 
-    n, reported, trained = len(fold), len(plan.times), len(plan.training_times)
+    reported, trained = len(plan.times), len(plan.training_times)
     scores = Scores(
-        fold=fold,
+        fold=np.zeros(n, np.int32),
         propensity=np.empty(n),
         inverse_propensity=np.empty(n),
         survival=empty(2, n, reported),
@@ -88,18 +92,17 @@ def _allocate(fold: Array, plan: Plan) -> tuple[Scores, Targets]:
 def _fit_fold(
     sample: Sample,
     known_log_odds: Array | None,
-    fold: Array,
-    held_out: int,
+    training_rows: Array,
+    held_out_rows: Array,
     plan: Plan,
     recipe: Recipe,
     seed: int,
 ) -> tuple[Scores, Targets, Anchor | None]:
-    inside = fold == held_out
-    training, tested = sample.take(~inside), sample.take(inside)
+    training, tested = sample.take(training_rows), sample.take(held_out_rows)
     search = own_log_odds = log_risk = censoring_risk = anchor = None
     censoring = training.censoring()
     if recipe.has("shrinkage"):
-        search = FeatureSearch(training.x) if recipe.has("feature_search") else None
+        search = plan.candidates and FeatureSearch(plan.candidates, training_rows)
         own_log_odds = fit_log_odds(training, search)
         log_risk = fit_log_risk(training, search, own_log_odds)
         if _is(recipe.censoring_model, "cox") and censoring.event.any():
@@ -109,7 +112,7 @@ def _fit_fold(
     if log_risk is not None:
         anchor = fit_anchor(training, log_risk, plan.clock)
     if known_log_odds is not None:
-        log_odds = known_log_odds[inside]
+        log_odds = known_log_odds[held_out_rows]
     elif own_log_odds is not None and _is(recipe.propensity_model, "logistic"):
         log_odds = own_log_odds(tested.x)[:, 0]
     else:
@@ -123,7 +126,7 @@ def _fit_fold(
         plan,
         recipe,
     )
-    return replace(scores, fold=fold[inside]), targets, anchor
+    return scores, targets, anchor
 
 
 def _is(model: Any, name: str) -> bool:
@@ -154,7 +157,7 @@ def score_patients(
     recipe: Recipe,
 ) -> tuple[Scores, Targets]:
     """The scores of patients that the models have not seen."""
-    scores, targets = _allocate(np.zeros(len(log_odds), np.int32), plan)
+    scores, targets = _allocate(len(log_odds), plan)
     scores.propensity[:] = expit(log_odds)
     inverse = np.array(
         [

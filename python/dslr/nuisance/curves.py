@@ -21,7 +21,7 @@ _TABLE_STEPS = 256
 _FOREST_STEPS = 100
 
 Reader = Callable[..., Array]
-"""Reads some patients' curves at times (J,) or (patients, 1); `side="left"` gives the left limit."""
+"""Reads patients' curves at times (J,) or (patients, 1); `side="left"` gives left limits."""
 
 ArmModel = Callable[[Array], Reader]
 """Takes patients' covariates and gives the reader of their curves under one arm."""

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dslr.arrays import Array, row_chunks
+from dslr.arrays import Array, weighted_gram
 
 _PENALTY_RANGE = (0.25, 1e6)
 _EVIDENCE_STEPS = 3
@@ -28,15 +28,6 @@ class Solution:
     learned: Array  # by column: the share of its coefficient that the data, not the penalty, set
     residual: Array
     variance: Array
-
-
-def weighted_gram(design: Array, weight: Array) -> Array:
-    gram = np.zeros((design.shape[1],) * 2)
-    root = np.sqrt(np.maximum(weight, 0)).astype(design.dtype)
-    for rows in row_chunks(*design.shape):
-        block = design[rows] * root[rows, None]
-        gram += block.T @ block
-    return gram
 
 
 def maximise(

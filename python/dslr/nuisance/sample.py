@@ -15,8 +15,9 @@ class Sample:
     arm: Array
     weight: Array
 
-    def take(self, rows: Array | slice) -> "Sample":
-        return Sample(*(value[rows] for value in vars(self).values()))
+    def take(self, rows: Array) -> "Sample":
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Sample(*(value.take(rows, axis=0) for value in vars(self).values()))
 
     def censoring(self) -> "Sample":
         """Censoring as the event. A tied event comes first, so it was not at risk of censoring."""
