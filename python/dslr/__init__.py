@@ -4,6 +4,7 @@ from dslr.diagnostics import diagnose
 from dslr.errors import DataWarning, InputError
 from dslr.fitting import fit
 from dslr.network import Network
+from dslr.plots import plot
 from dslr.prediction import effect_profile, predict, predict_interval, pseudo_outcomes
 from dslr.questions import (
     adjusted_survival,
@@ -32,6 +33,7 @@ __all__ = [
     "effect_ranking",
     "fit",
     "load",
+    "plot",
     "predict",
     "predict_interval",
     "pseudo_outcomes",

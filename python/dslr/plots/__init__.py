@@ -1,0 +1,103 @@
+"""Plots of a fit. Each is first described as a `Chart`, which matplotlib and ggplot2 both draw."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from dslr import arguments
+from dslr.errors import InputError
+from dslr.plots import averages, checks, patients, survival
+from dslr.plots.chart import Chart, Subject
+from dslr.result import Fit, check_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TYPES: dict[str, Callable[..., Chart]] = {
+    "average": averages.average,
+    "profile": patients.profile,
+    "heatmap": patients.heatmap,
+    "forest": averages.forest,
+    "survival": survival.survival,
+    "overlap": checks.overlap,
+    "balance": checks.balance,
+    "calibration": checks.calibration,
+    "toc": checks.toc,
+}
+_DEFAULTS = {"target": "all", "scale": "survival", "level": 0.95}
+
+
+def plot(
+    fit: Fit,
+    type: str | None = None,
+    *,
+    vary: Any = None,
+    values: Any = None,
+    by: Any = None,
+    time: float | None = None,
+    target: str = "all",
+    scale: str = "survival",
+    level: float = 0.95,
+) -> "Figure":
+    """Draw how much treatment changes the chance of being alive, or a check of that estimate.
+
+    Args:
+        fit: The result of `dslr.fit`. One saved without patients can draw only "profile".
+        type: By default "profile" if `vary` is given, and otherwise "average".
+
+            - "average": `average_effect` over time with its band, one panel per group of `by`.
+            - "profile": `effect_profile`, one panel per covariate in `vary`.
+            - "heatmap": every patient's out-of-fold effect at every time.
+            - "forest": the average effect at `time`, in everyone and in the subgroups of `by`.
+            - "survival": Kaplan-Meier curves beside `adjusted_survival`, with numbers at risk.
+            - "overlap", "balance": the propensities and covariate differences of `diagnose`.
+            - "calibration": estimated against predicted effect, by fifth of the prediction.
+            - "toc": the targeting curve of `effect_ranking` at `time`.
+        vary: One or more covariates' names; by default the first six.
+        values: The values of the one covariate in `vary`, or a dict of values by covariate.
+        by: A covariate's name, or one label per row. "forest" also takes several names (by
+            default the first eight), and splits a number with over five values at its median.
+        time: One of `fit.times`; by default the largest.
+        target: For "average" and "forest", as in `average_effect`.
+        scale: "rmst" draws the difference in mean time alive, in the first four types.
+        level: The confidence level.
+
+    Returns:
+        A matplotlib figure that pyplot does not manage: save it, or let a notebook show it.
+
+    Example:
+        >>> dslr.plot(fit, vary=["age", "nodes"]).savefig("effect.pdf")  # doctest: +SKIP
+    """
+    from dslr.plots.figure import draw
+
+    options = dict(vary=vary, values=values, by=by, time=time)
+    return draw(describe(fit, type, target=target, scale=scale, level=level, **options))
+
+
+def describe(fit: Fit, type: str | None = None, unit: str | None = None, **options: Any) -> Chart:
+    """Everything that a plot shows. `unit` is the unit of time, where R knows it."""
+    given = {name: value for name, value in options.items() if not _is_default(name, value)}
+    if type is None:
+        type = "profile" if "vary" in given else "average"
+    build = _TYPES[arguments.choice("type", type, tuple(_TYPES))]
+    for name in given:
+        if not _takes(build, name):
+            users = ", ".join(f'"{kind}"' for kind, other in _TYPES.items() if _takes(other, name))
+            raise InputError(
+                f'The "{type}" plot has no use for `{name}`. Leave it out, or set `type` to a '
+                f"plot that has: {users}."
+            )
+    if check_fit(fit).cohort is None and type != "profile":
+        fit.patients(f'Unlike a plot with `vary`, the "{type}" plot')
+    if "level" in given:
+        arguments.number("level", given["level"], 0, 1)
+    defaults = {name: value for name, value in _DEFAULTS.items() if _takes(build, name)}
+    return build(Subject(fit, unit), **(defaults | given))
+
+
+def _takes(build: Callable[..., Chart], name: str) -> bool:
+    return name in inspect.signature(build).parameters
+
+
+def _is_default(name: str, value: object) -> bool:
+    return value is None or (isinstance(value, str | float) and value == _DEFAULTS.get(name))

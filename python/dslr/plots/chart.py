@@ -1,0 +1,169 @@
+"""A plot as plain data, and the wording, colours and ticks that all plots share."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dslr.arrays import Array
+from dslr.result import Fit
+
+# Okabe and Ito's colours without the yellow; and viridis without its pale end, for ordered values.
+DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_ORDERED = np.array([[68, 1, 84], [64, 67, 135], [41, 120, 142], [34, 168, 132], [110, 190, 60]])
+FACTOR = {"survival": 100.0, "rmst": 1.0}  # from each scale to the unit that is drawn
+_MOST_DOTS = 12
+_NUMBERS = ["x", "y", "low", "high", "band_low", "band_high", "left", "right", "value"]
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Without `ticks` or `limits`, the library that draws chooses them."""
+
+    label: str = ""
+    ticks: Sequence[float] | Array | None = None
+    tick_labels: Sequence[str] | None = None
+    far_labels: Sequence[str] | None = None  # for the same ticks, on the right-hand side
+    limits: tuple[float, float] | None = None
+    lines: Sequence[float] = ()  # reference lines across this axis: solid at 0, otherwise dashed
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """Each row of `table` has a `panel`, a `group` that sets its colour, and a `mark`:
+
+    - "line", "step": through (x, y), shaded from `low` to `high` and, lighter, over the band.
+    - "point": at (x, y), with a vertical interval from `low` to `high`.
+    - "row": at (x, y), with a horizontal interval from `low` to `high`.
+    - "bar", "tile": from `left` to `right` and `low` to `high`; a tile is coloured by `value`.
+    - "label", "count": `text` that starts at (x, y), or is centred there.
+    """
+
+    table: pd.DataFrame
+    x: Axis
+    y: Axis
+    title: str
+    caption: str
+    colours: Sequence[str] = DISTINCT[:1]  # one for each group, in order
+    legend: str | None = None  # its title; None for no legend
+    diagonal: bool = False
+    columns: int = 1
+    opacity: float = 0.2  # of the shading from `low` to `high`
+    shades: Sequence[str] | None = None  # of tiles, from -`shade_limit` to `shade_limit`
+    shade_limit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A fit, and how its plots speak of it."""
+
+    fit: Fit
+    unit: str | None
+
+    @property
+    def contrast(self) -> str:
+        control, treated = self.fit.study.arms
+        return f"{self.fit.study.treatment}: {treated} versus {control}"
+
+    @property
+    def time_label(self) -> str:
+        name = self.unit or self.fit.study.time
+        return "Time" if name.lower() == "time" else f"Time ({name})"
+
+    def effect_label(self, scale: str) -> str:
+        if scale == "rmst":
+            name = self.unit or self.fit.study.time
+            return f"RMST difference ({'time units' if name.lower() == 'time' else name})"
+        return "Survival difference (percentage points)"
+
+    def at(self, time: float) -> str:
+        return f"{self.contrast}, at time {time:.{3 if time < 10 else 6}g}"
+
+
+def marks(mark: str, panel: str = "", group: str = "", **columns: Any) -> pd.DataFrame:
+    values = {name: np.asarray(column) for name, column in columns.items()}
+    return pd.DataFrame({"mark": mark, "panel": panel, "group": group, **values})
+
+
+def curve(table: pd.DataFrame, factor: float, panel: str = "", group: str = "") -> pd.DataFrame:
+    """The marks for one question's estimates over `time`, multiplied by `factor`."""
+    table = table.drop_duplicates("time").sort_values("time")
+    columns = {"x": table["time"], **estimates(table, factor, "y")}
+    if len(table) == 1:
+        return marks("point", panel, group, **columns)
+    line = marks("line", panel, group, **columns)
+    if len(table) > _MOST_DOTS:
+        return line
+    return pd.concat([line, marks("point", panel, group, x=line["x"], y=line["y"])])
+
+
+def estimates(table: pd.DataFrame, factor: float, along: str) -> dict[str, Any]:
+    names = {"estimate": along, "conf_low": "low", "conf_high": "high"}
+    if along == "y":
+        names |= {"band_low": "band_low", "band_high": "band_high"}
+    return {new: factor * table[old] for old, new in names.items() if old in table}
+
+
+def assemble(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table with every column, its panels and groups in order of appearance."""
+    table = pd.concat(parts, ignore_index=True)
+    for name in ("panel", "group"):
+        table[name] = pd.Categorical(table[name], table[name].unique())
+    table["text"] = table["text"].fillna("") if "text" in table else ""
+    table = table.reindex(columns=["mark", "panel", "group", *_NUMBERS, "text"])
+    return table.astype(dict.fromkeys(_NUMBERS, float))
+
+
+def rows_axis(labels: Sequence[str], far_labels: Sequence[str] | None = None) -> Axis:
+    """Rows at y = 0, -1, -2, ..., so that the first is on top."""
+    ticks = -np.arange(len(labels), dtype=float)
+    return Axis("", ticks, labels, far_labels, limits=(ticks[-1] - 0.6, 0.6))
+
+
+def round_ticks(low: float, high: float, most: int = 6) -> Array:
+    """Up to `most` round numbers from `low` to `high`."""
+    if high <= low:
+        return np.array([low])
+    power = 10.0 ** math.floor(math.log10((high - low) / most))
+    step = next(power * m for m in (1, 2, 5, 10, 20) if (high - low) / (power * m) < most)
+    return step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+
+
+def palette(count: int, ordered: bool) -> list[str]:
+    if count <= 2 or (not ordered and count <= len(DISTINCT)):
+        return list(DISTINCT[:count])
+    places = np.linspace(0, len(_ORDERED) - 1, count)
+    channels = [np.interp(places, range(len(_ORDERED)), channel) for channel in _ORDERED.T]
+    return ["#{:02X}{:02X}{:02X}".format(*rgb) for rgb in np.transpose(channels).astype(int)]
+
+
+def panel_columns(panels: int) -> int:
+    return 2 if panels == 4 else min(panels, 3)
+
+
+def named(by: Any, label: str) -> str:
+    if not isinstance(by, str):
+        return label
+    return f"{by} {label}" if label.startswith(("<", ">")) else f"{by} = {label}"
+
+
+def caption(*sentences: str) -> str:
+    return textwrap.fill(" ".join(filter(None, sentences)), 100)
+
+
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
+def estimate_text(numbers: Iterable[float], digits: int = 1) -> str:
+    """An estimate, followed by its interval if `numbers` holds one."""
+    estimate, *interval = (f"{value:z.{digits}f}" for value in numbers)
+    return f"{estimate} ({' to '.join(interval)})" if interval else estimate
+
+
+def p_text(p_value: float) -> str:
+    return "one-sided p < 0.001" if p_value < 0.001 else f"one-sided p = {p_value:.3f}"

@@ -1,0 +1,66 @@
+#' Plot a fit
+#'
+#' Draws how much treatment changes the chance of being alive, in percentage points, or a check of
+#' that estimate. Values above the zero line favour treatment.
+#'
+#' @section Types:
+#' | `type` | shows | takes |
+#' |---|---|---|
+#' | `"average"` | [average_effect()] with its band | `by`, `target`, `scale`, `level` |
+#' | `"profile"` | [effect_profile()], a panel per covariate | `vary`, `values`, `scale`, `level` |
+#' | `"heatmap"` | each patient's out-of-fold effect at each time | `scale` |
+#' | `"forest"` | subgroup effects at one time | `by`, `time`, `target`, `scale`, `level` |
+#' | `"survival"` | Kaplan-Meier beside [adjusted_survival()], and numbers at risk | `level` |
+#' | `"overlap"` | the propensity in each arm, from [diagnose()] | |
+#' | `"balance"` | covariate differences before and after weighting | |
+#' | `"calibration"` | estimated against predicted effect: see [effect_calibration()] | `level` |
+#' | `"toc"` | the targeting curve of [effect_ranking()] | `time`, `level` |
+#'
+#' A fit saved without patients can draw only `"profile"`. With one time, curves become rows.
+#'
+#' @inheritParams average_effect
+#' @param object,x A fit from [dsl()].
+#' @param type Which plot. By default `"profile"` if `vary` is given, and otherwise `"average"`.
+#' @param ... For `plot()`, the arguments of `autoplot()`. For `autoplot()`, must be empty.
+#' @param vary The names of one or more covariates. By default the first six.
+#' @param values The values of the one covariate in `vary`, or a list of values named by covariate.
+#' @param by Subgroups: a covariate's name, or one label per row of the data. `"forest"` also takes
+#'   several names (by default the first eight), and splits a number with more than five values at
+#'   its median.
+#' @param time One of the fit's times. By default the largest.
+#' @return A ggplot, which you can restyle with `+` and save with [ggplot2::ggsave()]. Inside a loop
+#'   or a function, `print()` it. Its `$data` holds the numbers drawn.
+#' @examplesIf dslr_status()$ready
+#' trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
+#' fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = 1:10 / 2, seed = 1)
+#' plot(fit, by = "sex")
+#' plot(fit, vary = c("age", "node4"), values = list(age = c(45, 60, 75)))
+#' plot(fit, type = "forest", time = 5) + ggplot2::labs(title = "Five-year survival")
+#' @export
+autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NULL, by = NULL,
+                             time = NULL, target = "all", scale = "survival", level = 0.95) {
+  refuse_extra_arguments(...)
+  if (is.null(vary) && identical(type, "profile") && length(object$r_terms) > 0) {
+    stop_input("Name the covariates to draw in `vary`.")
+  }
+  # The core cannot see that a covariate enters a term computed in R; effect_profile() refuses it.
+  for (name in intersect(vary, unlist(lapply(object$r_terms, `[[`, "sources")))) {
+    effect_profile(object, name)
+  }
+  draw_chart(core(
+    "plots.describe",
+    fit = object, type = type, unit = object$time_unit, vary = vary,
+    values = if (is.list(values)) lapply(values, as_vector) else as_vector(values), by = by,
+    time = unclass(as_times(time, object$time_unit)), target = target, scale = scale, level = level
+  ))
+}
+
+#' @rdname autoplot.dsl_fit
+#' @export
+plot.dsl_fit <- function(x, ...) {
+  autoplot(x, ...)
+}
+
+#' @importFrom ggplot2 autoplot .data
+#' @export
+ggplot2::autoplot

@@ -1,0 +1,79 @@
+#' A fit as tidy data frames
+#'
+#' `tidy()` gives the average effect: the share of patients who would be alive at each time if all
+#' were treated, minus the share if none were. `glance()` describes the fit in one row. `augment()`
+#' adds each patient's own effect to the data. Survival differences are proportions, and positive
+#' values favour treatment.
+#'
+#' @inheritParams average_effect
+#' @inheritParams predict.dsl_fit
+#' @param x A fit from [dsl()].
+#' @param conf.int `FALSE` drops the intervals and the band.
+#' @param conf.level The confidence level.
+#' @param data The data given to [dsl()], unchanged. Their effects are out of fold, and `NA` in rows
+#'   that were left out. With neither `data` nor `newdata`, `.row` numbers those rows.
+#' @param newdata Other patients' covariates.
+#' @return A data frame.
+#'   * `tidy()`: `term` (the treatment's name), then the columns of [average_effect()].
+#'   * `glance()`: `nobs`, `n.treated`, `n.control`, `nevent`, `n.left.out`, `n.times`, `method`,
+#'     `n.warnings`, and from [effect_calibration()] `calibration.slope` and
+#'     `p.value.heterogeneity`, which are `NA` for a fit saved without patients.
+#'   * `augment()`: one row for each row given, with a column `.effect_<time>` for each time.
+#' @examplesIf dslr_status()$ready
+#' trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
+#' fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = c(3, 5), seed = 1)
+#' tidy(fit, by = "sex")
+#' glance(fit)
+#' head(augment(fit, trial)[c("id", "age", ".effect_3", ".effect_5")])
+#' @export
+tidy.dsl_fit <- function(x, ..., by = NULL, target = "all", scale = "survival",
+                         conf.int = TRUE, conf.level = 0.95) { # nolint: object_name_linter.
+  refuse_extra_arguments(...)
+  if (!isTRUE(conf.int) && !isFALSE(conf.int)) {
+    stop_input("`conf.int` must be TRUE or FALSE.")
+  }
+  table <- cbind(term = x$study$treatment, average_effect(x, by, target, scale, conf.level))
+  if (conf.int) table else table[!grepl("^(conf|band)[.]", names(table))]
+}
+
+#' @rdname tidy.dsl_fit
+#' @export
+glance.dsl_fit <- function(x, ...) {
+  refuse_extra_arguments(...)
+  slope <- if (x$has_data) effect_calibration(x) else list(estimate = NA_real_, p.value = NA_real_)
+  data.frame(
+    nobs = nobs(x), n.treated = x$study$patients[2], n.control = x$study$patients[1],
+    nevent = sum(x$study$events), n.left.out = x$study$left_out, n.times = length(x$times),
+    method = x$settings$method, n.warnings = length(x$warnings),
+    calibration.slope = slope$estimate, p.value.heterogeneity = slope$p.value
+  )
+}
+
+#' @rdname tidy.dsl_fit
+#' @export
+augment.dsl_fit <- function(x, data = NULL, newdata = NULL, ..., times = NULL, scale = "survival") {
+  refuse_extra_arguments(...)
+  if (is.null(newdata) && !is.null(data)) {
+    as_frame(data, "data")
+    core("reports.check_training_data", fit = x, data = prepare_newdata(x, data))
+  }
+  effects <- predict(x, newdata, times, scale)
+  rows <- if (is.null(newdata)) data else newdata
+  rows <- if (is.null(rows)) data.frame(.row = seq_len(nrow(effects))) else rows
+  for (column in seq_len(ncol(effects))) {
+    rows[[paste0(".effect_", colnames(effects)[column])]] <- unname(effects[, column])
+  }
+  rows
+}
+
+#' @importFrom generics tidy
+#' @export
+generics::tidy
+
+#' @importFrom generics glance
+#' @export
+generics::glance
+
+#' @importFrom generics augment
+#' @export
+generics::augment
