@@ -19,6 +19,7 @@ data <- read.csv("data.csv", stringsAsFactors = TRUE)
 fit_with <- function(formula = Surv(time, event) ~ age + marker + stage + smoker, ...) {
   suppressWarnings(dsl(formula, data, "drug", folds = 3, seed = 5, progress = FALSE, ...))
 }
+strong <- simulate_data("interaction", 1500, 1)$data
 fit <- fit_with(times = c(3, 1, 2), intervals = TRUE)
 terms <- fit_with(Surv(time, event) ~ splines::ns(age, 3) + log(marker) * stage + factor(site %% 3))
 save_dsl(terms, "from_r.dslr")
@@ -37,6 +38,9 @@ QUESTIONS = {
     ),
     "predict(fit_with(method = 'paper', weights = 'w', cluster = 'site'))": lambda s: dslr.predict(
         fit_with(s.data, method="paper", weights="w", cluster="site")
+    ),
+    "predict(dsl(Surv(time, event) ~ ., strong, 'treatment', seed = 5))": lambda s: dslr.predict(
+        fit_where_the_network_matters()
     ),
     "predict_interval(fit, data[1:3, ], 2, 'rmst', 0.8)": lambda s: dslr.predict_interval(
         s.fit, s.data.head(3), 2, "rmst", 0.8
@@ -100,6 +104,12 @@ def fit_with(data, **arguments):
     roles = {"time": "time", "event": "event", "treatment": "drug", "covariates": COVARIATES}
     with pytest.warns(dslr.DataWarning):
         return dslr.fit(data, **roles, folds=3, seed=5, **arguments)
+
+
+def fit_where_the_network_matters():
+    cohort = dslr.simulate_data("interaction", 1500, 1)
+    roles = {"time": "time", "event": "event", "treatment": "treatment"}
+    return dslr.fit(cohort.data, **roles, covariates=cohort.covariates, seed=5)
 
 
 @pytest.fixture(scope="module")

@@ -1,14 +1,17 @@
 # Each of these needs an R session of its own.
 
-test_that("with no Python the package loads, starts none, and names the fix", {
-  output <- expect_session_passes(env = c(RETICULATE_PYTHON = "/no/such/python"), quote({
+test_that("with no Python the package loads, prints a stored fit, and names the fix", {
+  absent <- c(RETICULATE_PYTHON = "/no/such/python")
+  stored <- test_path("fixtures", "format-1.rds")
+  output <- expect_session_passes(env = absent, arguments = stored, quote({
+    print(readRDS(commandArgs(TRUE))$fit)
     stopifnot(!reticulate::py_available())
     status <- dslr_status()
     print(status)
     error <- tryCatch(simulate_data("simple"), error = identity)
     stopifnot(!status$ready, inherits(error, "dslr_setup_error"))
   }))
-  expect_match(output, "not ready.*/no/such/python.*install_dslr")
+  expect_match(output, "treatment.*not ready.*/no/such/python.*install_dslr")
 })
 
 skip_without_python()
@@ -27,7 +30,7 @@ test_that("a missing Python package gives the real cause and the command that fi
   expect_match(output, "torch.*-m pip install -r .*requirements.txt")
 })
 
-test_that("an .rds prints without Python and predicts in a new session", {
+test_that("an .rds predicts in a new session", {
   shift <- 2
   helper <- function(x) atan(x + shift)
   fit <- toy_fit(trial, Surv(time, status) ~ splines::ns(age, 3) + helper(marker) + stage)
