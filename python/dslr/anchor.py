@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dslr.arrays import Array
+from dslr.features import Predictor
 from dslr.nuisance.cox import RiskSets, hazard_steps, relative_risk
 from dslr.nuisance.newton import Logistic, maximise
 from dslr.nuisance.sample import Sample
-from dslr.nuisance.shrunken import Predictor
 from dslr.timeline import Clock
 
 _DRIFT_DEGREE = 3
@@ -24,10 +24,14 @@ class Anchor:
 
         The room is near zero where almost everyone, or almost no one, is alive in both arms.
         """
-        risk = relative_risk(log_risk).astype(np.float32)
-        control, treated = (np.exp(risk[:, arm, None] * -self.hazard[arm, index]) for arm in (0, 1))
-        alive = (control + treated) * np.float32(0.5)
-        return treated - control, 4 * alive * (1 - alive)
+        risk = relative_risk(log_risk.T).astype(log_risk.dtype, order="C")
+        # Patients along the inner axis, and in place: this is most of the time of `predict`.
+        both = risk[:, None, :] * -self.hazard[:, index, None]
+        control, treated = np.exp(both, out=both)
+        room = control + treated
+        treated -= control
+        room *= np.subtract(2, room, out=control)
+        return treated.T, room.T
 
 
 def fit_anchor(sample: Sample, log_risk: Predictor, clock: Clock) -> Anchor:

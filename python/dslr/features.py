@@ -5,6 +5,7 @@ candidates, so a search among many needs stronger evidence.
 """
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -12,9 +13,11 @@ from scipy.sparse import csc_array
 from dslr.arrays import Array, spread_out, weighted_gram
 
 _BINS = 40
+_TABLE_CELLS = 1021
 _MOST_ROWS = 50_000
 _MOST_CELLS = 4_000_000
 _MOST_FOUND = 3
+_NEGLIGIBLE_SLOPE = 2e-3
 _LEAST_PATIENTS = 12.0
 _LEAST_EVIDENCE = 1.0
 _PRIOR_SIGNAL = 16.0  # the squared z-statistic expected of a real feature
@@ -29,17 +32,39 @@ class LearnedFeature:
     values: Array  # (factors, bins)
 
     def __call__(self, x: Array) -> Array:
-        product = np.ones(len(x))
+        product = np.ones(len(x), x.dtype)
         for column, knots, values in zip(self.columns, self.knots, self.values, strict=True):
-            product *= np.interp(x[:, column], knots, values)
+            # An evenly spaced table is ten times faster than searching the knots for each row.
+            first, step = float(knots[0]), max(float(knots[-1] - knots[0]), 1e-6) / _TABLE_CELLS
+            table = np.interp(first + step * np.arange(_TABLE_CELLS + 1), knots, values)
+            cell = np.clip((x[:, column] - (first - step / 2)) / step, 0, _TABLE_CELLS)
+            product *= table.astype(x.dtype).take(cell.astype(np.intp))
         return product
 
 
-def expand(x: Array, features: tuple[LearnedFeature, ...]) -> Array:
-    """`x` with one more column for each feature."""
-    if not features:
-        return x
-    return np.column_stack([x, *(feature(x).astype(x.dtype) for feature in features)])
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """Linear predictors in the covariates and some features of them, one per output."""
+
+    features: tuple[LearnedFeature, ...]
+    slopes: Array  # (columns + features, outputs)
+    intercepts: Array  # (outputs,)
+
+    def pruned(self) -> "Predictor":
+        """Without the features that were shrunk to nothing, which would only slow `predict`."""
+        width = len(self.slopes) - len(self.features)
+        kept = np.abs(self.slopes).max(axis=1) > _NEGLIGIBLE_SLOPE
+        kept[:width] = True
+        return Predictor(
+            tuple(compress(self.features, kept[width:])), self.slopes[kept], self.intercepts
+        )
+
+    def __call__(self, x: Array) -> Array:
+        slopes, width = self.slopes.astype(x.dtype), x.shape[1]
+        total = x @ slopes[:width]
+        if self.features:
+            total += np.array([feature(x) for feature in self.features]).T @ slopes[width:]
+        return total + self.intercepts.astype(x.dtype)
 
 
 class Candidates:
@@ -77,6 +102,7 @@ class FeatureSearch:
             candidates.knots,
             position[self.rows],
         )
+        self.share = len(self.rows) / len(rows)
         slots = candidates.slots[self.position]
         patients, width = slots.shape
         starts = np.arange(patients + 1, dtype=np.int32) * width
@@ -120,7 +146,9 @@ class FeatureSearch:
         `fitted` is the share of each column's linear slope that is already in the model.
         `expected` is the prior count of real curves, were all columns like this one.
         """
-        evidence, curves = self._score_curves(residual[self.rows], variance[self.rows], fitted)
+        evidence, curves = self._score_curves(
+            residual[self.rows], variance[self.rows], fitted * self.share
+        )
         return [self._feature([best], curves[[best]]) for best in _convincing(evidence, expected)]
 
     def products(self, residual: Array, variance: Array) -> list[LearnedFeature]:

@@ -1,5 +1,6 @@
 """Fitted effect curves, as plain arrays that predict with NumPy alone."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from dslr.anchor import Anchor
 from dslr.arrays import Array, row_chunks
 from dslr.errors import InputError
-from dslr.features import LearnedFeature
+from dslr.features import LearnedFeature, Predictor
 from dslr.network import Layers, TrainingCurve
-from dslr.nuisance.shrunken import Predictor
+from dslr.parallel import fill_in_place
 from dslr.timeline import Clock, time_in_steps
 
 _LARGEST_COVARIATE = 4.0
+_DOUBLE_PRECISION_ROWS = 20_000
 
 
 def temper(x: Array) -> Array:
@@ -41,11 +43,11 @@ class Member:
     def effect(self, x: Array, index: Array, basis: Array) -> Array:
         log_risk, linear = self.anchor.log_risk(x), self.linear(x)
         summaries = (summarise(log_risk, linear) - self.summary_centre) * self.summary_scale
-        hidden = self.layers(np.hstack([x, summaries.astype(np.float32)]))
-        coefficients = (self.weights[1] * linear + self.weights[2] * hidden).astype(np.float32)
+        hidden = self.layers(np.hstack([x, summaries]))
+        coefficients = self.weights[1] * linear + self.weights[2] * hidden
         effect, room = self.anchor.curves(log_risk, index)
         effect *= self.weights[0]
-        room *= coefficients @ basis
+        room *= (basis.T @ coefficients.T).T
         effect += room
         effect += self.average[index]
         return effect
@@ -53,7 +55,8 @@ class Member:
 
 def summarise(log_risk: Array, linear: Array) -> Array:
     """What the hidden layers are told besides the covariates: prognosis, and the effect so far."""
-    return np.column_stack([log_risk.sum(axis=1), log_risk[:, 1] - log_risk[:, 0], linear[:, 0]])
+    control, treated = log_risk.T
+    return np.column_stack([treated + control, treated - control, linear[:, 0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +81,17 @@ class StableModel:
         rmst = scale == "rmst"
         index = np.arange(len(self.clock.jumps)) if rmst else self.clock.index(times)
         basis, durations = self.basis[:, index], time_in_steps(self.clock.jumps, times)
-        effect = np.empty((len(x), len(times)))
-        for rows in row_chunks(len(x), 2 * max(len(index), x.shape[1])):
-            block = temper(x[rows])
+
+        def effect(block: Array) -> Array:
+            block = temper(block)
             total = members[0].effect(block, index, basis)
             for member in members[1:]:
                 total += member.effect(block, index, basis)
             total /= len(members)
             np.clip(total, -1, 1, out=total)
-            effect[rows] = total @ durations if rmst else total
-        return effect
+            return total @ durations if rmst else total
+
+        return _in_chunks(effect, x, len(times), 2 * max(len(index), x.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +127,23 @@ class PaperModel:
                 f'{times[unfitted][0]:g} is not one. Fit again with it, or with method "stable".'
             )
         possible = self.after_first_event[index] & (times > 0)
-        effect = np.empty((len(x), len(times)))
-        for rows in row_chunks(len(x), max(weight.shape[1] for weight in layers.weights)):
-            effect[rows] = np.where(possible, np.clip(layers(x[rows])[:, index], -1, 1), 0)
-        return effect
+
+        def effect(block: Array) -> Array:
+            return np.where(possible, np.clip(layers(block)[:, index], -1, 1), 0)
+
+        return _in_chunks(effect, x, len(times), max(len(bias) for bias in layers.biases))
+
+
+def _in_chunks(effect: Callable[[Array], Array], x: Array, times: int, width: int) -> Array:
+    """Small jobs run in double precision, so that a row's result is the same in any company."""
+    precision = np.float64 if len(x) <= _DOUBLE_PRECISION_ROWS else np.float32
+    result = np.empty((len(x), times), order="F")
+
+    def fill(rows: slice) -> None:
+        result[rows] = effect(x[rows].astype(precision, copy=False))
+
+    fill_in_place(fill, list(row_chunks(len(x), width)))
+    return result
 
 
 EffectModel = StableModel | PaperModel

@@ -15,6 +15,8 @@ Result = TypeVar("Result")
 Progress = Callable[[int, int], object]
 
 _QUIET_SECONDS = 2.0
+_THREADS = 2
+_CHUNKS_FOR_THREADS = 16
 
 
 @cache
@@ -31,6 +33,18 @@ def one_thread() -> Any:
 def _run_task(task: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
     with one_thread():
         return task(*arguments)
+
+
+def fill_in_place(fill: Callable[[slice], None], chunks: list[slice]) -> None:
+    """Run `fill` on every chunk of rows, on threads if there are many."""
+    with one_thread():
+        if len(chunks) < _CHUNKS_FOR_THREADS:
+            for rows in chunks:
+                fill(rows)
+        else:
+            from joblib import Parallel, delayed
+
+            Parallel(_THREADS, backend="threading")(delayed(fill)(rows) for rows in chunks)
 
 
 class Workers:
@@ -72,7 +86,7 @@ def start_workers(
         if scheduler is not None:
             stack.enter_context(_dask_cluster(scheduler))
         if n_jobs is None and not _backend_chosen():
-            n_jobs = 2 if large else 1
+            n_jobs = _THREADS if large else 1
         yield Workers(n_jobs, progress if callable(progress) else _bar(progress, stack))
 
 

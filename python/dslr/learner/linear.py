@@ -6,9 +6,8 @@ Gradient descent is slow to find a sharp effect in one covariate of many. A sear
 import numpy as np
 
 from dslr.arrays import Array
-from dslr.features import FeatureSearch, LearnedFeature, expand
+from dslr.features import FeatureSearch, LearnedFeature, Predictor
 from dslr.nuisance.newton import Gaussian, maximise
-from dslr.nuisance.shrunken import Predictor
 
 _SEARCHED_CURVES = 2
 _SEARCH_ROUNDS = 2
@@ -28,7 +27,7 @@ def fit_linear_path(
     outputs = len(basis)
     features: list[LearnedFeature] = list(log_risk.features)
     prognosis = log_risk.slopes.sum(axis=1)
-    index = expand(x, log_risk.features) @ prognosis.astype(x.dtype)
+    index = log_risk(x).sum(axis=1) - log_risk.intercepts.sum()
     centre, spread = float(index.mean()), float(index.std()) + 1e-4
     columns = [np.ones(len(x)), (index - centre) / spread]
     terms = np.zeros((2, outputs))
@@ -61,4 +60,4 @@ def fit_linear_path(
         terms[:, output] = solution.coefficients
         remainder -= shape * (design @ solution.coefficients).astype(np.float32)[:, None]
     slopes = np.vstack([np.outer(prognosis, terms[1] / spread), terms[2:]])
-    return Predictor(tuple(features), slopes, terms[0] - terms[1] * centre / spread)
+    return Predictor(tuple(features), slopes, terms[0] - terms[1] * centre / spread).pruned()

@@ -7,7 +7,7 @@ from scipy.interpolate import BSpline
 
 from dslr.anchor import Anchor
 from dslr.arrays import Array, row_chunks, spread_out
-from dslr.features import Candidates, FeatureSearch
+from dslr.features import Candidates, FeatureSearch, Predictor
 from dslr.learner.linear import fit_linear_path
 from dslr.learner.stacking import fold_moments, stack_weights
 from dslr.learner.tuning import train_best
@@ -15,12 +15,13 @@ from dslr.model import Member, StableModel, summarise
 from dslr.network import Layers, Network
 from dslr.nuisance.crossfit import Plan, Targets
 from dslr.nuisance.sample import Sample
-from dslr.nuisance.shrunken import Predictor
 from dslr.parallel import Workers
 from dslr.recipe import Recipe
 
 _SPLINE_COEFFICIENTS = 4
 _AVERAGED_PATIENTS = 1000
+# A summary that hardly varies is noise, and is not blown up to unit variance.
+_LEAST_SUMMARY_SPREAD = np.array([0.2, 0.2, 0.03], np.float32)
 
 
 def regress_stable(
@@ -72,7 +73,7 @@ def regress_stable(
         effect, room = member.anchor.curves(member.anchor.log_risk(x[rows]), index)
         average = np.broadcast_to(member.average[index], effect.shape)
         hidden = member.layers(np.hstack([x[rows], summaries[k, rows]]))
-        corrections = (member.linear(x[rows]).astype(np.float32), hidden)
+        corrections = (member.linear(x[rows]), hidden)
         parts = np.array(
             [average, effect - average, *(room * (c @ trained_basis) for c in corrections)]
         )
@@ -133,17 +134,17 @@ def _start_member(
         target[rows] = (score[rows] - effect * recipe.has("anchor")) * root_weight[rows]
         scale[rows] = room * root_weight[rows]
     if recipe.has("linear_layer"):
-        search = candidates and FeatureSearch(candidates, training)
+        search = FeatureSearch(candidates, training) if candidates else None
         linear = fit_linear_path(
             x[training], anchor.log_risk, target[training], scale[training], basis, search
         )
     else:
         linear = Predictor((), np.zeros((x.shape[1], len(basis))), np.zeros(len(basis)))
-    coefficients = linear(x).astype(np.float32)
+    coefficients = linear(x)
     target -= scale * (coefficients @ basis)
     summaries = summarise(log_risk, coefficients)
-    centre = summaries[training].mean(axis=0)
-    stretch = 1 / np.maximum(summaries[training].std(axis=0), [0.2, 0.2, 0.03])
+    centre = summaries[training].mean(axis=0, dtype=float).astype(np.float32)
+    stretch = 1 / np.maximum(summaries[training].std(axis=0), _LEAST_SUMMARY_SPREAD)
     # Oriented by the effect, so that swapping the arms flips the output and no input.
     stretch[1:] *= np.sign(centre[1]) or 1
     typical = log_risk[training[spread_out(len(training), _AVERAGED_PATIENTS)]]

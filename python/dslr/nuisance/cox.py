@@ -5,12 +5,13 @@ from scipy.sparse import csc_array
 
 from dslr.arrays import Array, weighted_gram
 from dslr.nuisance.newton import maximise
+from dslr.parallel import one_thread
 
 _LARGEST_LOG_RISK = 30.0
 
 
 def relative_risk(predictor: Array) -> Array:
-    return np.exp(np.clip(predictor, -_LARGEST_LOG_RISK, _LARGEST_LOG_RISK))
+    return np.exp(np.clip(predictor, -_LARGEST_LOG_RISK, _LARGEST_LOG_RISK), dtype=float)
 
 
 class RiskSets:
@@ -81,7 +82,8 @@ def cox_coefficients(
     """Maximise the log partial likelihood minus ridge * |coefficients|^2 / 2."""
     likelihood = PartialLikelihood(time, event, np.ones(len(x)) if weight is None else weight)
     centred = x - x.mean(axis=0, dtype=float)
-    return maximise(centred, likelihood, np.full(x.shape[1], float(ridge))).coefficients
+    with one_thread():
+        return maximise(centred, likelihood, np.full(x.shape[1], float(ridge))).coefficients
 
 
 def hazard_steps(events: Array, risk_at_risk: Array, risk_failing: Array) -> Array:

@@ -1,6 +1,6 @@
 """Cross-fitting: each fold's scores come from models, and a time grid, that never saw the fold."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,11 @@ from scipy.special import expit
 
 from dslr.anchor import Anchor, fit_anchor
 from dslr.arrays import Array, row_chunks
-from dslr.features import Candidates, FeatureSearch
+from dslr.features import Candidates, FeatureSearch, Predictor
 from dslr.nuisance.curves import ArmModel, fit_arm_model, proportional_hazards
 from dslr.nuisance.propensity import fit_propensity
 from dslr.nuisance.sample import Sample
-from dslr.nuisance.shrunken import Predictor, fit_log_odds, fit_log_risk, fit_plain_log_risk
+from dslr.nuisance.shrunken import fit_log_odds, fit_log_risk, fit_plain_log_risk
 from dslr.parallel import Workers
 from dslr.recipe import Recipe
 from dslr.scores import (
@@ -63,9 +63,8 @@ def cross_fit(
     for held_out, (*parts, anchor) in zip(inside, workers.map(_fit_fold, tasks), strict=True):
         rows = by_time[held_out]
         for whole, part in zip((scores, targets), parts, strict=True):
-            for field in fields(part):
-                where = (slice(None), rows) if field.name == "survival" else rows
-                getattr(whole, field.name)[where] = getattr(part, field.name)
+            for name, values in vars(part).items():
+                getattr(whole, name)[(slice(None), rows) if name == "survival" else rows] = values
         if anchor is not None:
             anchors.append(anchor)
     return replace(scores, fold=fold), targets, anchors
@@ -102,7 +101,7 @@ def _fit_fold(
     search = own_log_odds = log_risk = censoring_risk = anchor = None
     censoring = training.censoring()
     if recipe.has("shrinkage"):
-        search = plan.candidates and FeatureSearch(plan.candidates, training_rows)
+        search = FeatureSearch(plan.candidates, training_rows) if plan.candidates else None
         own_log_odds = fit_log_odds(training, search)
         log_risk = fit_log_risk(training, search, own_log_odds)
         if _is(recipe.censoring_model, "cox") and censoring.event.any():
@@ -114,7 +113,7 @@ def _fit_fold(
     if known_log_odds is not None:
         log_odds = known_log_odds[held_out_rows]
     elif own_log_odds is not None and _is(recipe.propensity_model, "logistic"):
-        log_odds = own_log_odds(tested.x)[:, 0]
+        log_odds = own_log_odds(tested.x)[:, 0].astype(float)
     else:
         log_odds = fit_propensity(recipe.propensity_model, training, seed)(tested.x)
     scores, targets = score_patients(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dslr.arrays import Array
-from dslr.features import FeatureSearch, LearnedFeature, expand
+from dslr.features import FeatureSearch, LearnedFeature, Predictor
 from dslr.nuisance.cox import PartialLikelihood, cox_coefficients
 from dslr.nuisance.curves import WEAK_RIDGE
 from dslr.nuisance.newton import Likelihood, Logistic, Solution, maximise
@@ -17,18 +17,6 @@ _SEARCH_ROUNDS = 3
 _TOLERANCE = 0.5
 _HEREDITY = 0.3
 _EXPECTED_MODIFIERS = 6.0
-
-
-@dataclass(frozen=True, eq=False)
-class Predictor:
-    """Linear predictors in the covariates and some features of them, one per output."""
-
-    features: tuple[LearnedFeature, ...]
-    slopes: Array  # (columns + features, outputs)
-    intercepts: Array  # (outputs,)
-
-    def __call__(self, x: Array) -> Array:
-        return expand(x, self.features) @ self.slopes.astype(x.dtype) + self.intercepts
 
 
 @dataclass
@@ -88,7 +76,7 @@ class _Regression:
     def add_index(self, slopes: Array, penalty: float, modifier: bool = False) -> None:
         """One column: a standardised combination of the covariates and the first features."""
         features = tuple(self.features[: len(slopes) - self.x.shape[1]])
-        index = expand(self.x, features) @ slopes.astype(self.x.dtype)
+        index = Predictor(features, slopes[:, None], np.zeros(1))(self.x)[:, 0]
         mean, scale = float(index.mean()), float(index.std())
         if scale > 1e-4:
             loading = np.append(-mean, slopes)[:, None] / scale
@@ -132,7 +120,7 @@ def fit_log_odds(sample: Sample, search: FeatureSearch | None) -> Predictor:
             model.add_feature(feature)
         solution = model.fit()
     terms = model.collapse()
-    return Predictor(tuple(model.features), terms[1:, None], terms[:1])
+    return Predictor(tuple(model.features), terms[1:, None], terms[:1]).pruned()
 
 
 def fit_log_risk(
@@ -181,7 +169,7 @@ def fit_log_risk(
             model.add_feature(feature, modifier=True)
         solution = model.fit()
     terms = model.collapse()[:, None] + model.collapse(modifiers=True)[:, None] * arm_codes
-    return Predictor(tuple(model.features), terms[1:], terms[0])
+    return Predictor(tuple(model.features), terms[1:], terms[0]).pruned()
 
 
 def fit_plain_log_risk(sample: Sample) -> Predictor:
