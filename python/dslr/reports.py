@@ -15,8 +15,7 @@ _FEW_TIMES = 5
 def headline(fit: Fit, level: float = 0.95) -> dict[str, Any]:
     """The average effect at a few of the fit's times, and the test of heterogeneity."""
     times = np.unique(fit.times)
-    if len(times) > _FEW_TIMES:
-        times = times[np.linspace(0, len(times) - 1, _FEW_TIMES).round().astype(int)]
+    times = np.array([part[-1] for part in np.array_split(times, min(len(times), _FEW_TIMES))])
     effect = average_effect(fit, level=level).drop_duplicates("time").sort_values("time")
     return {
         "effect": effect[effect["time"].isin(times)],

@@ -119,6 +119,7 @@ chart_theme <- function(legend_position) {
   blank <- ggplot2::element_blank()
   ggplot2::theme_classic(base_size = 11) + ggplot2::theme(
     legend.position = legend_position,
+    axis.title = ggplot2::element_text(size = 10),
     legend.title = ggplot2::element_text(size = 9),
     plot.title = ggplot2::element_text(size = 11),
     plot.title.position = "plot",

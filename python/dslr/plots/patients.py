@@ -98,7 +98,7 @@ def heatmap(subject: Subject, scale: str) -> Chart:
     return Chart(
         assemble([tiles]),
         Axis(subject.time_label, ticks, limits=(edges[0], edges[-1])),
-        Axis("Patients, by mean predicted effect (percentile)", limits=(0, 100)),
+        Axis("Patients (percentile of effect)", limits=(0, 100)),
         subject.contrast,
         caption(
             f"Out-of-fold predictions for {patients:,} patients.",
