@@ -82,8 +82,7 @@ def test_without_data_no_patient_is_in_the_file(method):
         full = fit(with_cells(with_cells(data, "age", {1: None}), "died", {2: None}), method=method)
 
     def traces(contents):
-        # Curves step at some of the event times, so only censored times must be absent.
-        cells = [*data.bmi, *data.days[data.died == 0]]
+        cells = [*data.bmi, *data.days]
         marks = [b"patient-", b"[210]", b"[210,", b",210,", *(repr(v).encode() for v in cells)]
         marks += [struct.pack("<d", value) for value in cells]
         return [mark for mark in marks if mark in contents]

@@ -11,12 +11,13 @@ from dslr.cohort import build_cohort, read_times, resolve_times
 from dslr.cohort.times import DEFAULT_TIMES
 from dslr.diagnostics import warn_about_support
 from dslr.errors import InputError, recorded_warnings
-from dslr.half_samples import HALF_SAMPLES, fit_half_samples
 from dslr.learner import learn
+from dslr.learner.halves import HALF_SAMPLES, fit_half_samples
 from dslr.network import Network
 from dslr.nuisance.sample import Sample
 from dslr.options import known_log_odds, make_recipe, model_name
 from dslr.parallel import Progress, start_workers
+from dslr.patient_intervals import PatientIntervals
 from dslr.result import Fit, Settings
 
 _LARGE_COHORT = 4000
@@ -130,8 +131,11 @@ def fit(
         with start_workers(n_jobs, scheduler, progress, len(cohort.x) >= _LARGE_COHORT) as workers:
             workers.total = recipe.folds + len(recipe.networks) + 3 * HALF_SAMPLES * intervals
             model, scores, chosen = learn(*job, workers)
-            given = next(each for each in recipe.networks if each.filled_from(chosen) == chosen)
-            halves = fit_half_samples(*job, given, workers) if intervals else ()
+            spread = None
+            if intervals:
+                given = next(each for each in recipe.networks if each.filled_from(chosen) == chosen)
+                halves = fit_half_samples(*job, given, workers)
+                spread = PatientIntervals.of(model, halves, cohort, scores, times)
         settings = Settings(
             method=recipe.method,
             folds=recipe.folds,
@@ -144,4 +148,4 @@ def fit(
             seed=seed,
         )
         warn_about_support(cohort, encoder, study, settings, scores, times)
-    return Fit(times, study, settings, encoder, model, halves, cohort, scores, tuple(doubts))
+    return Fit(times, study, settings, encoder, model, spread, cohort, scores, tuple(doubts))

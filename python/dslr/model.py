@@ -66,6 +66,8 @@ class StableModel:
     members: tuple[Member, ...]
     training: TrainingCurve
 
+    has_rmst = True
+
     def predict(self, x: Array, times: Array, scale: str) -> Array:
         return self._mean_effect(self.members, x, times, scale)
 
@@ -75,23 +77,39 @@ class StableModel:
             effect[fold == k] = self._mean_effect((member,), x[fold == k], times, scale)
         return effect
 
+    def room(self, x: Array, times: Array, scale: str) -> Array:
+        """How much room each patient's effect has; see `Anchor.curves`."""
+        anchor = self.members[0].anchor
+        return self._read(
+            lambda x, index: anchor.curves(anchor.log_risk(x), index)[1], x, times, scale
+        )
+
     def _mean_effect(
         self, members: tuple[Member, ...], x: Array, times: Array, scale: str
     ) -> Array:
+        def effect(x: Array, index: Array) -> Array:
+            basis = self.basis[:, index]
+            total = members[0].effect(x, index, basis)
+            for member in members[1:]:
+                total += member.effect(x, index, basis)
+            total /= len(members)
+            return np.clip(total, -1, 1, out=total)
+
+        return self._read(effect, x, times, scale)
+
+    def _read(
+        self, curves: Callable[[Array, Array], Array], x: Array, times: Array, scale: str
+    ) -> Array:
+        """Step curves on the clock, at `times` or integrated up to them."""
         rmst = scale == "rmst"
         index = np.arange(len(self.clock.jumps)) if rmst else self.clock.index(times)
-        basis, durations = self.basis[:, index], time_in_steps(self.clock.jumps, times)
+        durations = time_in_steps(self.clock.jumps, times) if rmst else None
 
-        def effect(block: Array) -> Array:
-            block = temper(block)
-            total = members[0].effect(block, index, basis)
-            for member in members[1:]:
-                total += member.effect(block, index, basis)
-            total /= len(members)
-            np.clip(total, -1, 1, out=total)
-            return total @ durations if rmst else total
+        def read(block: Array) -> Array:
+            values = curves(temper(block), index)
+            return values if durations is None else values @ durations
 
-        return _in_chunks(effect, x, len(times), 2 * max(len(index), x.shape[1]))
+        return _in_chunks(read, x, len(times), 2 * max(len(index), x.shape[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +122,8 @@ class PaperModel:
     members: tuple[Layers, ...]  # each trained without one fold
     training: TrainingCurve
 
+    has_rmst = False
+
     def predict(self, x: Array, times: Array, scale: str) -> Array:
         return self._effect(self.layers, x, times, scale)
 
@@ -113,7 +133,11 @@ class PaperModel:
             effect[fold == k] = self._effect(member, x[fold == k], times, scale)
         return effect
 
-    def _effect(self, layers: Layers, x: Array, times: Array, scale: str) -> Array:
+    def room(self, x: Array, times: Array, scale: str) -> Array:
+        return np.tile(self._outputs(times, scale)[1].astype(float), (len(x), 1))
+
+    def _outputs(self, times: Array, scale: str) -> tuple[Array, Array]:
+        """The output for each time, and whether an effect is possible by then."""
         if scale == "rmst":
             raise InputError(
                 'A fit with method "paper" has outputs at its own times only, and no curve to '
@@ -126,7 +150,10 @@ class PaperModel:
                 'A fit with method "paper" predicts only at its own times, and '
                 f'{times[unfitted][0]:g} is not one. Fit again with it, or with method "stable".'
             )
-        possible = self.after_first_event[index] & (times > 0)
+        return index, self.after_first_event[index] & (times > 0)
+
+    def _effect(self, layers: Layers, x: Array, times: Array, scale: str) -> Array:
+        index, possible = self._outputs(times, scale)
 
         def effect(block: Array) -> Array:
             return np.where(possible, np.clip(layers(block)[:, index], -1, 1), 0)

@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from dslr.arguments import effect_scale, number
 from dslr.arrays import Array
 from dslr.cohort import read_times
 from dslr.errors import InputError, spell
-from dslr.half_samples import standard_error
 from dslr.limits import check_times
 from dslr.result import Fit, check_fit
 
@@ -52,7 +50,7 @@ def predict_interval(
     Example:
         >>> dslr.predict_interval(fit, patients.head(1))  # doctest: +SKIP
     """
-    if not check_fit(fit).half_sample_models:
+    if check_fit(fit).intervals is None:
         asked = spell("intervals=True", "intervals = TRUE")
         raise InputError(f"This fit has no intervals for patients. Fit again with `{asked}`.")
     times, scale = _times(fit, times), effect_scale(scale)
@@ -105,7 +103,7 @@ def effect_profile(
     patients[vary] = values
     x = _encode(fit, patients, fit.times)
     columns = {"estimate": fit.model.predict(x, fit.times, scale)}
-    if fit.half_sample_models:
+    if fit.intervals is not None:
         columns = _with_interval(fit, x, columns["estimate"], fit.times, scale, level)
     name = f"{vary}_value" if vary in ("time", *columns) else vary
     return _long_table(name, values, fit.times, columns)
@@ -142,8 +140,8 @@ def _with_interval(
     fit: Fit, x: Array, estimate: Array, times: Array, scale: str, level: float
 ) -> dict[str, Array]:
     level = number("level", level, 0, 1)
-    error = standard_error(estimate, fit.half_sample_models, x, times, scale)
-    margin = stdtrit(len(fit.half_sample_models), (1 + level) / 2) * error
+    assert fit.intervals is not None
+    error, margin = fit.intervals.errors(fit.model, x, estimate, times, scale, level)
     largest = times if scale == "rmst" else 1.0
     return {
         "estimate": estimate,

@@ -192,7 +192,7 @@ def _encode_fit(fit: Fit) -> Node:
         "covariates": fit.encoder.names,
         "study": fit.study,
         "settings": fit.settings,
-        "intervals": bool(fit.half_sample_models),
+        "intervals": fit.intervals is not None,
         "has_data": fit.cohort is not None,
         "warnings": fit.warnings,
     }

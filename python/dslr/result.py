@@ -7,6 +7,7 @@ from dslr.cohort import Cohort, Encoder, Study
 from dslr.errors import InputError, spell
 from dslr.model import EffectModel
 from dslr.network import Network
+from dslr.patient_intervals import PatientIntervals
 from dslr.scores import Scores
 
 
@@ -34,7 +35,7 @@ class Fit:
     settings: Settings
     encoder: Encoder
     model: EffectModel
-    half_sample_models: tuple[EffectModel, ...]
+    intervals: PatientIntervals | None
     cohort: Cohort | None
     scores: Scores | None
     warnings: tuple[str, ...]

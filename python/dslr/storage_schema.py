@@ -13,6 +13,7 @@ import numpy as np
 from dslr import cohort, model
 from dslr.arrays import Array
 from dslr.network import Network
+from dslr.patient_intervals import Allowance, PatientIntervals
 from dslr.result import Fit, Settings
 from dslr.scores import Scores
 
@@ -20,7 +21,16 @@ ALIGNMENT = 64
 
 _CLASSES: dict[str, Any] = {
     stored.__name__: stored
-    for stored in (Fit, Settings, Scores, Network, *cohort.STORED_CLASSES, *model.STORED_CLASSES)
+    for stored in (
+        Fit,
+        Settings,
+        Scores,
+        Network,
+        PatientIntervals,
+        Allowance,
+        *cohort.STORED_CLASSES,
+        *model.STORED_CLASSES,
+    )
 }
 _DTYPES = {
     *("|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f2", "<f4", "<f8"),

@@ -58,8 +58,18 @@ class Clock:
     @classmethod
     def of(cls, event_times: Array, times: Array) -> "Clock":
         inside = np.sort(event_times[event_times <= times.max()])
-        jumps = np.unique(np.concatenate([[0.0], event_quantiles(inside, _CLOCK_STEPS), times]))
+        steps = event_quantiles(inside, _CLOCK_STEPS)
+        # A stored model keeps its clock, which must not repeat any one patient's time.
+        after = np.searchsorted(inside, steps, side="right")
+        alone = after - np.searchsorted(inside, steps) == 1
+        steps = np.where(alone, (steps + np.append(inside, times.max())[after]) / 2, steps)
+        jumps = np.unique(np.concatenate([[0.0], steps, times]))
         return cls(jumps, np.searchsorted(inside, jumps, side="right") / max(len(inside), 1))
+
+    def quantiles(self, count: int) -> Array:
+        """At most `count` jumps, with equal shares of the events between them."""
+        shares = np.arange(1, count + 1) / count * self.progress[-1]
+        return np.unique(self.jumps[np.searchsorted(self.progress, shares)])
 
     def index(self, times: Array) -> Array:
         return np.searchsorted(self.jumps, times, side="right") - 1

@@ -15,7 +15,7 @@ from dslr.nuisance.sample import Sample
 from dslr.parallel import Workers
 from dslr.recipe import Recipe
 from dslr.scores import Scores
-from dslr.timeline import Clock, event_quantiles
+from dslr.timeline import Clock
 
 _TRAINING_TIMES = 12
 
@@ -38,11 +38,10 @@ def learn(
     time = np.maximum(sample.time, np.finfo(float).tiny)
     x = temper(sample.x) if stable else sample.x
     sample = Sample(x, time, sample.event, sample.arm, sample.weight)
-    event_times = time[sample.event]
-    inside = event_quantiles(event_times[event_times <= times.max()], _TRAINING_TIMES)
-    training_times = inside if stable and len(inside) else np.unique(times)
+    clock = Clock.of(time[sample.event], times)
+    training_times = clock.quantiles(_TRAINING_TIMES) if stable else np.unique(times)
     candidates = Candidates(x) if recipe.has("feature_search") else None
-    plan = Plan(times, training_times, Clock.of(event_times, times), candidates)
+    plan = Plan(times, training_times, clock, candidates)
     nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
     scores, targets, anchors = cross_fit(
         sample, known_log_odds, fold, plan, recipe, nuisance_seed, workers

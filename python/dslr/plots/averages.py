@@ -16,7 +16,7 @@ from dslr.plots.chart import FACTOR, Axis, Chart, Subject, assemble, caption, na
 from dslr.plots.rows import rows_chart
 from dslr.questions import average_effect
 from dslr.questions.groups import everyone, label_text, subgroups
-from dslr.questions.heterogeneity import _time_column
+from dslr.questions.heterogeneity import time_column
 from dslr.result import Fit
 
 _POPULATION = {"all": "", "treated": " in the treated", "overlap": " in the overlap population"}
@@ -52,7 +52,7 @@ def forest(
     fit = subject.fit
     cohort, scores = fit.patients("The forest plot")
     target, scale = arguments.choice("target", target, TARGETS), arguments.effect_scale(scale)
-    column = _time_column(fit.times, time)
+    column = time_column(fit.times, time)
     groups, skipped = {"All patients": everyone(fit, cohort)}, []
     for grouping in _groupings(fit, cohort, by):
         try:

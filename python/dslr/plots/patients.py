@@ -35,7 +35,7 @@ def profile(
         colours += chart.palette(len(curves[name]), fit.encoder.variable(name).levels is None)
     note = "Other covariates are at their mean or most common level. " + (
         f"Intervals are pointwise, at {percent(level)}."
-        if fit.half_sample_models
+        if fit.intervals is not None
         else "The fit has no intervals."
     )
     if np.ptp(fit.times) == 0:

@@ -122,7 +122,7 @@ def effect_ranking(fit: Fit, time: float | None = None, level: float = 0.95) -> 
         >>> area, curve = ranking.estimate, ranking.toc
     """
     cohort, scores = check_fit(fit).patients("`effect_ranking`")
-    level, column = arguments.number("level", level, 0, 1), _time_column(fit.times, time)
+    level, column = arguments.number("level", level, 0, 1), time_column(fit.times, time)
     everyone(fit, cohort)
     equation = effect_equation(cohort, scores, "all", "survival", slice(column, column + 1))
     priority = _out_of_fold(fit, cohort, scores, fit.times[[column]])[:, 0]
@@ -172,7 +172,7 @@ def _out_of_fold(fit: Fit, cohort: Cohort, scores: Scores, times: Array) -> Arra
     return fit.model.out_of_fold(cohort.x, scores.fold, times, "survival")
 
 
-def _time_column(times: Array, time: object) -> int:
+def time_column(times: Array, time: object) -> int:
     """The position of `time` among `times`, the only ones at which the fit holds scores."""
     if time is None:
         return int(times.argmax())

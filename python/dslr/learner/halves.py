@@ -1,4 +1,4 @@
-"""Intervals for one patient's curve, from refits of the whole pipeline on halves of the cohort."""
+"""Refits of the whole pipeline on halves of the cohort."""
 
 from dataclasses import replace
 
@@ -14,7 +14,7 @@ from dslr.nuisance.sample import Sample
 from dslr.parallel import Workers
 from dslr.recipe import Recipe
 
-HALF_SAMPLES = 10
+HALF_SAMPLES = 8
 
 
 def fit_half_samples(
@@ -60,12 +60,3 @@ def _fit_half(
         units = len(labels)
     recipe = replace(recipe, folds=min(recipe.folds, units))
     return learn(sample.take(rows), log_odds, cluster, times, recipe, seed, Workers())[0]
-
-
-def standard_error(
-    estimate: Array, halves: tuple[EffectModel, ...], x: Array, times: Array, scale: str
-) -> Array:
-    total = np.zeros_like(estimate)
-    for model in halves:
-        total += (model.predict(x, times, scale) - estimate) ** 2
-    return np.sqrt(total / len(halves))
