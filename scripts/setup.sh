@@ -90,7 +90,7 @@ if [[ ! -x .venv/bin/python ]]; then
 fi
 if [[ ! .venv/ready-$goal -nt pyproject.toml ]]; then
   echo "Installing the Python packages into .venv"
-  .venv/bin/python -m pip install --quiet torch==2.13.0
-  .venv/bin/python -m pip install --quiet --editable ".$extras"
+  .venv/bin/python -m pip install -qq torch==2.13.0
+  .venv/bin/python -m pip install -qq --editable ".$extras"
   touch .venv/ready-demo ".venv/ready-$goal"
 fi

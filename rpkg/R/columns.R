@@ -74,6 +74,19 @@ labelled_codes <- function(x) {
   codes
 }
 
+# Labels do not say whether codes are a scale or categories, so the user is told which was assumed.
+mention_labelled_categories <- function(x, name) {
+  if (inherits(x, "haven_labelled") && is.numeric(unclass(x))) {
+    codes <- unique(stats::na.omit(labelled_codes(x)))
+    if (sum(codes %in% attr(x, "labels", exact = TRUE)) > 2) {
+      message(
+        backticked(name), " has labelled codes, which are read as numbers. ",
+        "If they are categories, write factor(", name, ")."
+      )
+    }
+  }
+}
+
 # The code of a labelled event or treatment that the user chose, by code or by label. Without a
 # choice the higher code counts, unless its label says otherwise, as in 1 = "Dead", 2 = "Alive".
 chosen_code <- function(x, chosen, name, argument) {

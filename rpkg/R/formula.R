@@ -153,6 +153,9 @@ read_variable <- function(expr, scope, roles) {
       "Remove it from the right of the formula."
     )
   }
+  if (is.name(expr)) {
+    mention_labelled_categories(scope$data[[label]], label)
+  }
   tree <- if (is.name(expr)) column_node(label) else translate_term(expr, scope)
   if (!is.null(tree)) {
     return(list(nodes = stats::setNames(list(tree), label), sources = sources))

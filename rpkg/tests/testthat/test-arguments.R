@@ -119,10 +119,8 @@ test_that("the seed comes from R's generator, which a given seed leaves alone", 
   expect_identical(.Random.seed, before)
 })
 
-test_that("the progress bar shows on request, and otherwise not in a script or knitr", {
+test_that("the progress bar shows on request", {
   shown <- function(...) paste(utils::capture.output(invisible(toy_fit(...)), type = "message"))
   expect_match(shown(progress = TRUE), "100%", all = FALSE)
   expect_length(shown(progress = FALSE), 0)
-  withr::local_options(knitr.in.progress = TRUE)
-  expect_false(progress_bar(NULL))
 })

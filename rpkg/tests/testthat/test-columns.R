@@ -76,6 +76,15 @@ test_that("labelled columns are read by their codes, unless the labels say other
   expect_same_fit(toy_fit(backwards, treated = "Drug", event_value = "Yes"), reference)
 })
 
+test_that("labelled categories are numbers, with a message, until factor() says otherwise", {
+  levels <- c(I = 1, II = 2, III = 3)
+  trial <- toy_with(stage = haven::labelled(unname(levels[stage]), levels))
+  expect_message(fit <- toy_fit(trial), "factor\\(stage\\)")
+  expect_same_fit(fit, toy_fit(toy_with(stage = levels[stage])))
+  formula <- Surv(time, status) ~ age + marker + smoker + factor(stage)
+  expect_same_fit(toy_fit(trial, formula), reference)
+})
+
 test_that("a user-missing status stays missing inside a condition", {
   trial <- toy_with(status = haven::labelled_spss(replace(status, 1:3, 9L), na_values = 9L))
   formula <- Surv(time, status == 1) ~ age

@@ -14,6 +14,22 @@ test_that("with no Python the package loads, prints a stored fit, and names the 
   expect_match(output, "treatment.*not ready.*/no/such/python.*install_dslr")
 })
 
+test_that("left to itself, the bar shows only on long work at a console", {
+  skip_on_os("windows")
+  script <- withr::local_tempfile(lines = c(
+    "cat('plain:', is.function(dslr:::progress_bar(NULL)), '\\n')",
+    "options(knitr.in.progress = TRUE)",
+    "cat('knitr:', is.function(dslr:::progress_bar(NULL)), '\\n')",
+    "quit()"
+  ))
+  withr::local_envvar(R_TESTS = "", R_LIBS = paste(.libPaths(), collapse = ":"))
+  program <- file.path(R.home("bin"), "R")
+  run_r <- function(...) system2(program, c("--vanilla", ...), stdout = TRUE, stdin = script)
+  expect_true(all(c("plain: TRUE ", "knitr: FALSE ") %in% run_r("--interactive")))
+  expect_true("plain: FALSE " %in% run_r())
+  expect_length(utils::capture.output(invisible(text_bar(60)(1, 2)), type = "message"), 0)
+})
+
 skip_without_python()
 trial <- toy_trial()
 python <- c(RETICULATE_PYTHON = reticulate::py_exe())
