@@ -1,6 +1,5 @@
 """Measure the error of dslr and its comparators, and refresh the tables in docs/accuracy.md."""
 
-import warnings
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -12,27 +11,11 @@ from benchmarks import accuracy_report, comparators, runner
 from benchmarks.comparators import Learner, grf
 from benchmarks.problem import Problem, draw
 from dslr.arrays import Array
-from dslr.errors import DataWarning
 from dslr.simulation import CLINICAL_DESIGNS, PAPER_DESIGNS
 
 
 def deep_learner(problem: Problem, times: Array, **settings: Any) -> Array:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # several designs have poor overlap by intent
-        fit = dslr.fit(
-            problem.train,
-            time="time",
-            event="event",
-            treatment="treatment",
-            covariates=problem.covariates,
-            times=times,
-            cluster=problem.cluster,
-            seed=problem.seed,
-            n_jobs=1,
-            progress=False,
-            **settings,
-        )
-        return dslr.predict(fit, problem.test).to_numpy()
+    return dslr.predict(problem.fit(times, **settings), problem.test).to_numpy()
 
 
 def separate_networks(problem: Problem, times: Array) -> Array:

@@ -1,6 +1,8 @@
 """One replicate: a training set, a test set, and the error of an estimate on it."""
 
+import warnings
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ class Problem:
         self.seed = seed
         self.train = dslr.simulate_data(design, n, seed).data
         test = dslr.simulate_data(design, TEST_PATIENTS, seed + 1)
-        self.test, self.covariates, self._true_cate = test.data, test.covariates, test.true_cate
+        self.test, self.covariates, self.true_cate = test.data, test.covariates, test.true_cate
 
         self.time = self.train["time"].to_numpy()
         self.event = self.train["event"].to_numpy() == 1
@@ -29,13 +31,33 @@ class Problem:
         self.x, self.x_test = ((part - x.mean(axis=0)) / x.std(axis=0) for part in (x, x_test))
 
     def times(self, count: int) -> Array:
-        """The paper's grid: the median observed time, or its 20th to 80th percentile."""
-        if count == 1:
-            return np.quantile(self.time, [0.5])
-        return np.linspace(*np.quantile(self.time, [0.2, 0.8]), count)
+        """The paper's grid: the median observed time, or its 20th to 80th percentile.
+
+        It ends early if one arm's follow-up does, since a fit refuses later times.
+        """
+        usable = min(self.time[self.arm == arm].max() for arm in (0, 1))
+        first, median, last = np.minimum(np.quantile(self.time, [0.2, 0.5, 0.8]), usable)
+        return np.array([median]) if count == 1 else np.linspace(first, last, count)
+
+    def fit(self, times: Array, **settings: Any) -> dslr.Fit:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", dslr.DataWarning)  # some designs lack overlap by intent
+            return dslr.fit(
+                self.train,
+                time="time",
+                event="event",
+                treatment="treatment",
+                covariates=self.covariates,
+                times=times,
+                cluster=self.cluster,
+                seed=self.seed,
+                n_jobs=1,
+                progress=False,
+                **settings,
+            )
 
     def errors(self, estimate: Array, times: Array) -> dict[str, float]:
-        error = estimate - self._true_cate(times)
+        error = estimate - self.true_cate(times)
         if not np.isfinite(error).all():
             raise ValueError("The estimate is not finite.")
         return {"bias": float(error.mean()), "mse": float(np.mean(error**2))}

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -71,9 +72,15 @@ class Workers:
             # Threads share the data, and need no path to a copy of dslr bundled in R.
             pool = Parallel(self.n_jobs, prefer="threads", batch_size=1, return_as="generator")
             results = pool(delayed(_run_task)(task, each) for each in arguments)
-        for result in results:
-            self.advance(units)
-            yield result
+        try:
+            for result in results:
+                self.advance(units)
+                yield result
+        except BaseException:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # joblib would lament the tasks that it cancels
+                results.close()
+            raise
 
 
 @contextmanager

@@ -12,7 +12,7 @@ PARTS = (
     "precision_weights",
     "anchor",
     "spline",
-    "linear_layer",
+    "linear_path",
     "hidden_layers",
     "group_penalty",
     "stacking",

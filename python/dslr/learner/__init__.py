@@ -37,7 +37,9 @@ def learn(
     # Follow-up that ends at time 0 ends just after it, so that every curve starts at 1.
     time = np.maximum(sample.time, np.finfo(float).tiny)
     x = temper(sample.x) if stable else sample.x
-    sample = Sample(x, time, sample.event, sample.arm, sample.weight)
+    # Weights sum to the effective sample size, or uneven ones would overstate the evidence.
+    weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
+    sample = Sample(x, time, sample.event, sample.arm, weight)
     clock = Clock.of(time[sample.event], times)
     training_times = clock.quantiles(_TRAINING_TIMES) if stable else np.unique(times)
     candidates = Candidates(x) if recipe.has("feature_search") else None

@@ -133,7 +133,7 @@ def _start_member(
         effect, room = anchor.curves(log_risk[rows], index)
         target[rows] = (score[rows] - effect * recipe.has("anchor")) * root_weight[rows]
         scale[rows] = room * root_weight[rows]
-    if recipe.has("linear_layer"):
+    if recipe.has("linear_path"):
         search = FeatureSearch(candidates, training) if candidates else None
         linear = fit_linear_path(
             x[training], anchor.log_risk, target[training], scale[training], basis, search

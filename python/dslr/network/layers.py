@@ -18,6 +18,12 @@ class Layers:
             x += bias
         return x
 
+    def times(self, factor: np.float32) -> "Layers":
+        """The network whose output is this one's times `factor`."""
+        *weights, last_weight = self.weights
+        *biases, last_bias = self.biases
+        return Layers((*weights, last_weight * factor), (*biases, last_bias * factor))
+
 
 @dataclass(frozen=True, eq=False)
 class TrainingCurve:

@@ -55,10 +55,10 @@ def fit_arm_model(model: Any, sample: Sample, argument: str, seed: int) -> ArmMo
 
 def library_of(model: Any) -> str | None:
     """Which of the supported libraries an estimator comes from."""
-    packages = {parent.__module__.partition(".")[0] for parent in type(model).__mro__}
-    if hasattr(model, "predict_survival_function"):
-        return next((name for name in ("lifelines", "sksurv") if name in packages), None)
-    return None
+    if any(parent.__name__ == "RegressionFitter" for parent in type(model).__mro__):
+        return "lifelines"
+    methods = ("predict_survival_function", "get_params")
+    return "sksurv" if all(hasattr(model, method) for method in methods) else None
 
 
 def seeded_clone(estimator: Any, seed: int) -> Any:

@@ -1,0 +1,181 @@
+"""Time and memory of the default fit, against the paper's recipe as an analyst would script it.
+
+Design case2 (30 covariates), 50 times, imports excluded. Each measure is taken in a fresh
+process, and both sides of each ratio in the same run. Use an otherwise idle machine.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import dslr
+from benchmarks import tables
+from dslr.arrays import Array
+
+HERE = Path(__file__).parent
+COLUMNS = {"time": "time", "event": "event", "treatment": "treatment"}
+
+
+def scripted_recipe(data: pd.DataFrame, covariates: list[str], times: Array) -> None:
+    """Five folds, 20 lifelines Cox fits, logistic regression, and 100 epochs at batch 64."""
+    import torch
+    from lifelines import CoxPHFitter
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import KFold
+
+    score = np.zeros((len(data), len(times)))
+    for training_rows, rows in KFold(5, shuffle=True, random_state=0).split(data):
+        training, tested = data.iloc[training_rows], data.iloc[rows]
+        treatment = LogisticRegression().fit(training[covariates], training["treatment"])
+        chance = np.maximum(treatment.predict_proba(tested[covariates]), 0.05)
+        alive = tested["time"].to_numpy()[:, None] > times
+        for arm in (0, 1):
+            patients = training.loc[training["treatment"] == arm, [*covariates, "time", "event"]]
+            survival, uncensored = (
+                CoxPHFitter()
+                .fit(patients.assign(event=event), "time", "event")
+                .predict_survival_function(tested[covariates], times)
+                .to_numpy()
+                .T
+                for event in (patients["event"], 1 - patients["event"])
+            )
+            weight = ((tested["treatment"].to_numpy() == arm) / chance[:, arm])[:, None]
+            residual = alive / np.maximum(uncensored, 0.05) - survival
+            score[rows] += (2 * arm - 1) * (survival + weight * residual)
+    x, y = (torch.tensor(a, dtype=torch.float32) for a in (data[covariates].to_numpy(), score))
+    layers = []
+    for inputs, outputs in ((len(covariates), 128), (128, 64), (64, 32)):
+        layers += [torch.nn.Linear(inputs, outputs), torch.nn.ReLU()]
+    network = torch.nn.Sequential(*layers, torch.nn.Linear(32, len(times)))
+    adam = torch.optim.Adam(network.parameters(), lr=0.003)
+    for _ in range(100):
+        for batch in torch.randperm(len(x)).split(64):
+            adam.zero_grad()
+            torch.nn.functional.mse_loss(network(x[batch]), y[batch]).backward()
+            adam.step()
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    spent = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        spent.append(time.perf_counter() - start)
+    return median(spent)
+
+
+def draw(n: int, seed: int = 1) -> tuple[pd.DataFrame, list[str]]:
+    simulation = dslr.simulate_data("case2", n, seed)
+    return simulation.data, list(simulation.covariates)
+
+
+def fit(data: pd.DataFrame, covariates: list[str], **options: Any) -> dslr.Fit:
+    return dslr.fit(data, **COLUMNS, covariates=covariates, seed=1, **options)
+
+
+def against_recipe(n: int) -> dict[str, float]:
+    data, covariates = draw(n)
+    times, small = fit(data, covariates).times, n < 5000
+    scripted_recipe(*draw(800), times)
+    return {
+        "recipe": seconds(lambda: scripted_recipe(data, covariates, times), 3 if small else 1),
+        "fit": seconds(lambda: fit(data, covariates), 9 if small else 3),
+        "intervals": seconds(lambda: fit(data, covariates, intervals=True), 3 if small else 1),
+    }
+
+
+def at_scale(n: int) -> dict[str, float]:
+    data, covariates = draw(n)
+    fits: list[dslr.Fit] = []
+    spent = seconds(lambda: fits.append(fit(data, covariates)))
+    predict = seconds(lambda: dslr.predict(fits[0], data))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    test = dslr.simulate_data("case2", 5000, 2)
+    error = dslr.predict(fits[0], test.data).to_numpy() - test.true_cate(fits[0].times)
+    return {"fit": spent, "predict": predict, "peak": peak, "mse": float(np.mean(error**2))}
+
+
+def from_r(n: int) -> dict[str, float]:
+    data, covariates = draw(n)
+    with tempfile.TemporaryDirectory() as library:
+        install = ["R", "CMD", "INSTALL", "-l", library, str(HERE.parent / "rpkg")]
+        subprocess.run(install, check=True, capture_output=True)
+        environment = os.environ | {"R_LIBS": library, "RETICULATE_PYTHON": sys.executable}
+        command = ["Rscript", str(HERE / "speed.R"), str(n)]
+        in_r = subprocess.check_output(command, env=environment, text=True)
+    return {"r": float(in_r), "python": seconds(lambda: fit(data, covariates), 5)}
+
+
+def cox_solver(n: int) -> dict[str, float]:
+    from lifelines import CoxPHFitter
+
+    from dslr.nuisance.cox import cox_coefficients
+
+    data, covariates = draw(n)
+    table = data[[*covariates, "time", "event"]]
+    arrays = data[covariates].to_numpy(), data["time"].to_numpy(), data["event"].to_numpy() == 1
+    return {
+        "lifelines": seconds(lambda: CoxPHFitter().fit(table, "time", "event"), 3),
+        "own": seconds(lambda: cox_coefficients(*arrays), 9),
+    }
+
+
+MEASURES = {each.__name__: each for each in (against_recipe, at_scale, from_r, cox_solver)}
+
+
+def in_fresh_process(measure: Callable[[int], dict[str, float]], n: int) -> dict[str, float]:
+    command = [sys.executable, "-m", "benchmarks.speed", "--measure", measure.__name__, str(n)]
+    return json.loads(subprocess.check_output(command, cwd=HERE.parent))
+
+
+def report() -> str:
+    def ratio(name: str, slow: float, fast: float, target: str) -> list[str]:
+        return [name, f"{slow:.3g} s / {fast:.3g} s = **{slow / fast:.3g}**", target]
+
+    trial, registry = (in_fresh_process(against_recipe, n) for n in (800, 20_000))
+    large, huge = (in_fresh_process(at_scale, n) for n in (100_000, 1_000_000))
+    both, cox = in_fresh_process(from_r, 100_000), in_fresh_process(cox_solver, 8000)
+    rows = [
+        ratio("recipe / fit, n = 800", trial["recipe"], trial["fit"], "at least 6"),
+        ratio("recipe / fit, n = 20,000", registry["recipe"], registry["fit"], "at least 10"),
+        ratio("fit, n = 1,000,000 / n = 100,000", huge["fit"], large["fit"], "at most 12"),
+        ["peak memory, n = 1,000,000, data included", f"**{huge['peak']:.2f} GiB**", "under 4"],
+        ["MSE, n = 100,000 and 1,000,000", f"{large['mse']:.2g} and {huge['mse']:.2g}", "falling"],
+        ratio("`predict` / fit, n = 1,000,000", huge["predict"], huge["fit"], "at most 0.1"),
+        ratio("R / Python, n = 100,000", both["r"], both["python"], "at most 1.1"),
+        ratio("with / without intervals, n = 800", trial["intervals"], trial["fit"], "at most 10"),
+        ratio("the same, n = 20,000", registry["intervals"], registry["fit"], "at most 10"),
+        ratio("`CoxPHFitter` / own solver, n = 8,000", cox["lifelines"], cox["own"], "at least 15"),
+    ]
+    return tables.markdown(["measure", "result", "target"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--measure", nargs=2, metavar=("NAME", "N"), help=f"only one of {[*MEASURES]}"
+    )
+    measure = parser.parse_args().measure
+    if measure is None:
+        tables.publish("speed.md", "speed", report())
+        return
+    warnings.simplefilter("ignore")
+    fit(*draw(800))
+    print(json.dumps(MEASURES[measure[0]](int(measure[1]))))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""Results do not depend on threads, on a Dask cluster, or on a worker's death."""
+
+import logging
+import os
+import signal
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from simulated import fit
+
+import dslr
+
+COHORT = dslr.simulate_data("threshold", 500, seed=1)
+OPTIONS = {
+    "times": [1, 3],
+    "intervals": True,
+    "network": [dslr.Network(hidden=8), dslr.Network(hidden=(8, 4))],
+}
+
+
+def answers(**options):
+    result = fit(COHORT, **OPTIONS, **options)
+    return np.append(dslr.predict_interval(result).to_numpy(), dslr.pseudo_outcomes(result))
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return answers(n_jobs=1)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    ) as cluster:
+        yield cluster
+
+
+def tasks_run(cluster):
+    return sum(prefix.state_counts["memory"] for prefix in cluster.scheduler.task_prefixes.values())
+
+
+def test_threads_give_the_serial_result(serial):
+    np.testing.assert_array_equal(answers(n_jobs=3), serial)
+
+
+def test_a_scheduler_address_gives_the_serial_result(serial, cluster):
+    before = tasks_run(cluster)
+    np.testing.assert_array_equal(answers(scheduler=cluster.scheduler_address), serial)
+    assert tasks_run(cluster) - before >= 20
+
+
+def test_a_joblib_backend_is_respected(serial, cluster):
+    before = tasks_run(cluster)
+    with Client(cluster), joblib.parallel_config("dask"):
+        np.testing.assert_array_equal(answers(), serial)
+    assert tasks_run(cluster) - before >= 20
+
+
+@pytest.mark.parametrize("moment", [0.05, 0.5])
+def test_a_worker_killed_midway_changes_nothing(serial, cluster, moment):
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_one(done, total):
+        if victims and done >= moment * total:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    result = answers(scheduler=cluster.scheduler_address, progress=kill_one)
+    assert not victims
+    np.testing.assert_array_equal(result, serial)
+
+
+def test_progress_is_silent_in_a_script_and_counts_to_its_total(capsys):
+    reports = []
+    fit(COHORT, **OPTIONS, progress=lambda done, total: reports.append(done / total))
+    assert reports == sorted(reports) and reports[-1] == 1
+    fit(COHORT)
+    assert capsys.readouterr() == ("", "")
+    fit(COHORT, progress=True)
+    assert "Fitting" in capsys.readouterr().err
+
+
+def test_an_interrupt_stops_the_fit_and_the_next_one_works(serial):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        answers(n_jobs=2, progress=interrupt)
+    np.testing.assert_array_equal(answers(n_jobs=2), serial)

@@ -1,0 +1,162 @@
+"""Predictions, their intervals and profiles, and small seeded checks of accuracy."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from programs import ROOT, run
+from simulated import error, fit
+
+import dslr
+
+COHORT = dslr.simulate_data("threshold", 1500, seed=8)
+PATIENTS = COHORT.data.head(6)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return fit(COHORT, times=[4, 1, 2.5], intervals=True)
+
+
+@pytest.fixture(scope="module")
+def paper():
+    return fit(COHORT, times=[4, 1, 2.5], method="paper")
+
+
+@pytest.mark.parametrize(
+    ("design", "stable", "published"),
+    [
+        ("case1", 0.008, 0.084),
+        ("case2", 0.007, 0.074),
+        ("case3", 0.006, 0.112),
+        ("simple", 0.003, 0.046),
+    ],
+)
+def test_accuracy_in_the_papers_designs(design, stable, published):
+    # Four replicates, so the bounds allow a third more than the benchmark's targets.
+    draws = [dslr.simulate_data(design, seed=seed) for seed in range(4)]
+    assert np.mean([error(fit(draw), design) for draw in draws]) < stable
+    assert np.mean([error(fit(draw, method="paper"), design) for draw in draws]) < published
+
+
+@pytest.mark.parametrize("design", ["threshold", "interaction", "crossing"])
+def test_effects_that_a_cox_model_misses_are_found(design):
+    simulation = dslr.simulate_data(design, 6000, seed=1)
+    result = fit(simulation)
+    for scale in ("survival", "rmst"):
+        spread = simulation.true_cate(result.times, scale).var(axis=0).mean()
+        assert error(result, design, scale) < 0.4 * spread
+
+
+@pytest.mark.parametrize("method", ["stable", "paper"])
+def test_swapping_the_arms_flips_the_scores(method):
+    first, second = (fit(COHORT, times=[1, 3], method=method, treated=arm) for arm in (1, 0))
+    np.testing.assert_allclose(
+        dslr.pseudo_outcomes(first), -dslr.pseudo_outcomes(second), atol=1e-5
+    )
+    np.testing.assert_allclose(dslr.predict(first), -dslr.predict(second), atol=1e-5)
+
+
+def test_any_time_up_to_the_last_comes_from_one_fit(result):
+    effect = dslr.predict(result, PATIENTS, times=[2.5, 0, 1.7, 4])
+    assert list(effect.columns) == [2.5, 0, 1.7, 4]
+    assert (effect[0] == 0).all()
+    np.testing.assert_allclose(effect[[4, 2.5]], dslr.predict(result, PATIENTS)[[4, 2.5]])
+    with pytest.raises(dslr.InputError, match="ends at 4"):
+        dslr.predict(result, PATIENTS, times=4.1)
+
+
+def test_rmst_is_the_area_under_the_effect(result):
+    fine = (np.arange(4000) + 0.5) / 1000
+    area = (
+        dslr.predict(result, PATIENTS, times=fine).cumsum(axis=1).iloc[:, [3999, 999, 2499]] / 1000
+    )
+    np.testing.assert_allclose(dslr.predict(result, PATIENTS, scale="rmst"), area, atol=2e-4)
+
+
+def test_curves_are_steps_when_times_are_whole_numbers():
+    simulation = dslr.simulate_data("ties", 600, seed=1)
+    effect = dslr.predict(fit(simulation, times=5), times=[0.9, 2, 2.9, 3])
+    assert (effect[0.9] == 0).all()
+    assert effect[2].equals(effect[2.9]) and not effect[2].equals(effect[3])
+
+
+def test_a_large_job_gives_the_same_rows_as_a_small_one(result):
+    many = COHORT.data.iloc[np.tile(np.arange(1500), 70)]
+    np.testing.assert_allclose(
+        dslr.predict(result, many).tail(1500), dslr.predict(result, COHORT.data), atol=2e-3
+    )
+    np.testing.assert_allclose(
+        dslr.predict(result, PATIENTS.head(1)),
+        dslr.predict(result, COHORT.data).head(1),
+        rtol=1e-10,
+    )
+
+
+def test_new_patients_get_the_mean_of_the_folds_models(result):
+    x = result.encoder.encode(PATIENTS)
+    by_fold = [
+        result.model.out_of_fold(x, np.full(6, k), result.times, "survival") for k in range(5)
+    ]
+    np.testing.assert_allclose(dslr.predict(result, PATIENTS), np.mean(by_fold, axis=0))
+    own = np.array(by_fold)[result.scores.fold[:6], np.arange(6)]
+    np.testing.assert_allclose(dslr.predict(result).head(6), own)
+
+
+def test_the_papers_method_predicts_only_its_own_times(paper):
+    assert dslr.predict(paper, PATIENTS, times=[1, 4]).equals(dslr.predict(paper, PATIENTS)[[1, 4]])
+    for options in ({"times": 2}, {"scale": "rmst"}):
+        with pytest.raises(dslr.InputError, match="stable"):
+            dslr.predict(paper, PATIENTS, **options)
+
+
+@pytest.mark.parametrize("scale", ["survival", "rmst"])
+def test_intervals_cover_the_truth_and_are_informative(result, scale):
+    table = dslr.predict_interval(result, COHORT.data, scale=scale)
+    truth = COHORT.true_cate(result.times, scale).ravel()
+    assert list(table.row[:4]) == [0, 0, 0, 1] and list(table.time[:4]) == [4, 1, 2.5, 4]
+    assert ((table.conf_low <= truth) & (truth <= table.conf_high)).mean() > 0.85
+    assert (table.conf_low > 0).mean() > 0.2
+    narrower = dslr.predict_interval(result, COHORT.data, scale=scale, level=0.5)
+    assert (narrower.conf_high < table.conf_high).all()
+
+
+def test_a_typical_patient_is_no_more_certain_than_the_average():
+    result = fit(dslr.simulate_data("null", 600, seed=1), times=[1, 4], intervals=True)
+    by_time = dslr.predict_interval(result).groupby("time").std_error.apply(lambda s: (s**2).mean())
+    average = dslr.average_effect(result, target="overlap").std_error
+    assert (by_time.to_numpy() > 0.95 * average**2).all()
+
+
+def test_intervals_leave_the_estimate_alone_and_must_be_asked_for(result):
+    plain = fit(COHORT, times=[4, 1, 2.5])
+    assert dslr.predict(plain).equals(dslr.predict(result))
+    with pytest.raises(dslr.InputError, match="intervals=True"):
+        dslr.predict_interval(plain)
+
+
+def test_a_profile_is_the_prediction_for_a_typical_patient(result, paper):
+    data = COHORT.data[list(COHORT.covariates)]
+    typical = result.encoder.typical()
+    assert typical.age[0] == pytest.approx(data.age.mean())
+    assert typical.histology[0] == data.histology.mode()[0]
+    patients = pd.concat([typical.assign(biomarker=value) for value in (5, 25)])
+    profile = dslr.effect_profile(result, "biomarker", [5, 25])
+    assert list(profile.columns[:4]) == ["biomarker", "time", "estimate", "std_error"]
+    np.testing.assert_allclose(profile.estimate, dslr.predict(result, patients).to_numpy().ravel())
+    assert profile.estimate[3] > profile.estimate[0] + 0.15
+    assert list(dslr.effect_profile(paper, "histology")) == ["histology", "time", "estimate"]
+    with pytest.raises(dslr.InputError, match="`vary` must name one covariate"):
+        dslr.effect_profile(result, "height")
+
+
+def test_loading_and_predicting_need_no_heavy_library(result, tmp_path):
+    dslr.save(result, tmp_path / "fit.dslr")
+    script = """if True:
+        import sys, dslr
+        fit = dslr.load("fit.dslr")
+        dslr.predict_interval(fit, dslr.simulate_data("threshold", 5, seed=1).data)
+        print(*{"torch", "lifelines", "sklearn", "matplotlib"} & set(sys.modules), "none")"""
+    output = run(sys.executable, "-c", script, cwd=tmp_path, PYTHONPATH=str(ROOT / "python"))
+    assert output.stdout == "none\n"
