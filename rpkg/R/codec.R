@@ -62,17 +62,18 @@ decode <- function(node) {
     null = NULL,
     record = items(),
     frame = list2DF(items(), node$rows),
-    matrix = matrix(read("double", 8), node$dim[[1]], node$dim[[2]]),
-    double = {
-      x <- read("double", 8)
-      replace(x, is.nan(x), NA)
-    },
+    matrix = structure(nan_as_na(read("double", 8)), dim = unlist(node$dim)),
+    double = nan_as_na(read("double", 8)),
     integer = read("integer", 4),
     logical = as.logical(read("integer", 4)),
     character = levels[read("integer", 4)],
     factor = structure(read("integer", 4), levels = levels, class = "factor"),
     fit = decode_fit(node)
   )
+}
+
+nan_as_na <- function(x) {
+  if (anyNA(x)) replace(x, is.nan(x), NA) else x
 }
 
 # The latest fit stays open in Python. It is known by its bytes, so it cannot answer for another.

@@ -46,9 +46,8 @@ translate <- function(expr, scope, root = FALSE) {
   if (name %in% c("(", "I")) {
     return(translate(expr[[2]], scope, root))
   }
-  if (name %in% names(fitted_functions)) {
-    if (!root && name != "scale") r_only()
-    return(translate_fitted(name, expr, scope))
+  if (name %in% fitted_functions) {
+    return(translate_fitted(name, expr, scope, root))
   }
   arguments <- as.list(expr)[-1]
   if (name %in% c("==", "!=", "%in%", "is.na", "factor", "as.factor")) {
@@ -65,13 +64,13 @@ arity <- c(
   list(pmin = 2, pmax = 2, ifelse = 3, `+` = 1:2, `-` = 1:2, log = 1:2, round = 1)
 )
 
-fitted_functions <- c(ns = "splines", bs = "splines", poly = "stats", scale = "base", cut = "base")
+fitted_functions <- c("ns", "bs", "poly", "scale", "cut")
 
 # The function's name, if the core knows it and the user has not given it another meaning.
 standard_function <- function(expr, env) {
   name <- function_name(expr)
   known <- c(names(arity), "(", "I", "==", "!=", "%in%", "is.na", "factor", "as.factor")
-  if (is.null(name) || !name %in% c(known, names(fitted_functions))) {
+  if (is.null(name) || !name %in% c(known, fitted_functions)) {
     return(NULL)
   }
   meant <- if (is.name(expr[[1]])) get0(name, env, "function") else eval(expr[[1]], env)
@@ -79,8 +78,12 @@ standard_function <- function(expr, env) {
 }
 
 standard <- function(name) {
-  package <- if (name %in% names(fitted_functions)) fitted_functions[[name]] else "base"
-  getExportedValue(package, name)
+  switch(name,
+    ns = splines::ns,
+    bs = splines::bs,
+    poly = stats::poly,
+    get(name, baseenv())
+  )
 }
 
 translate_arithmetic <- function(name, arguments, scope) {
@@ -136,7 +139,10 @@ translate_set <- function(expr, scope) {
 }
 
 # Functions that learn knots, a centre or labels from the training rows. R's own find them.
-translate_fitted <- function(name, expr, scope) {
+translate_fitted <- function(name, expr, scope, root) {
+  if (!root && name != "scale") {
+    r_only()
+  }
   fun <- standard(name)
   call <- tryCatch(match.call(fun, expr), error = function(error) r_only())
   x <- translate_number(call$x, scope)
