@@ -1,5 +1,6 @@
-# Lints all R code. The package must be installed, so that lintr can resolve its names.
+# Lints all R code. The package and the tests' helpers are loaded so that lintr knows their names.
 library(dslr)
+for (helper in Sys.glob("rpkg/tests/testthat/helper-*.R")) source(helper)
 options(lintr.linter_file = normalizePath(".lintr"))
 
 folders <- c("rpkg/R", "rpkg/tests", "vignettes", "demo", "scripts", "tests", "benchmarks")
