@@ -15,8 +15,8 @@ def plain(value):
     if isinstance(value, robjects.ListVector):
         return {name: plain(item) for name, item in value.items()}
     if robjects.r["is.matrix"](value)[0]:
-        rows = robjects.r["nrow"](value)[0]
-        return [list(value)[row::rows] for row in range(rows)]
+        rows, cells = robjects.r["nrow"](value)[0], list(value)
+        return [cells[row::rows] for row in range(rows)]
     return list(robjects.r["as.vector"](value))
 
 
