@@ -17,7 +17,7 @@ REPLICATES = 12
 OMITTED = {
     "nothing": set(),
     **{part.replace("_", " "): {part} for part in PARTS},
-    "all but the anchor": {"linear_path", "hidden_layers", "stacking"},
+    "all but the anchor": {"linear_path", "hidden_layers", "stacking", "gap_closing"},
 }
 
 

@@ -193,3 +193,10 @@ def test_a_bad_choice_is_refused(options, cause):
 def test_a_bad_network_option_is_refused(options):
     with pytest.raises(dslr.InputError, match=next(iter(options))):
         Network(**options)
+
+
+def test_weights_that_leave_few_patients_raise_a_doubt():
+    data = COHORT.data.assign(weight=np.exp(3 * np.random.default_rng(1).normal(size=900)))
+    assert any(
+        "count as only" in text for text in fit(COHORT, data, weights="weight", **QUICK).warnings
+    )

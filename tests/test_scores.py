@@ -15,6 +15,7 @@ from dslr.recipe import Recipe
 from dslr.timeline import Clock, ScoreGrid
 
 N = 400_000
+COLUMNS = {"time": "time", "event": "event", "treatment": "treatment"}
 TIMES = np.array([1.0, 2.0, 3.0])
 # Rates and chances by [x][arm], for one binary covariate x.
 TRUE = {
@@ -64,7 +65,7 @@ def scores_with(method, wrong, tied=False):
         logit(used["e"][x, 1]),
         models(used["S"], tied),
         models(used["G"], tied),
-        ScoreGrid.of(events, TIMES, TIMES),
+        ScoreGrid.of(sample.time, sample.event, TIMES, TIMES),
         Plan(TIMES, TIMES, Clock.of(events, TIMES), None),
         Recipe(method, 5, None, None, None, (), 1e-3, 1e-3),
     )
@@ -188,3 +189,34 @@ def test_under_heavy_ties_the_mean_score_is_the_kaplan_meier_difference(method):
         for _, arm in data.groupby("treatment")
     )
     np.testing.assert_allclose(dslr.pseudo_outcomes(result).mean(), treated - control, atol=2e-3)
+
+
+def small_trial(seed, n, rate, leave):
+    """A randomised trial that ends at time 1. The share `leave` is censored at time 0.5."""
+    rng = np.random.default_rng(seed)
+    arm = np.arange(n) % 2
+    death = rng.exponential(1 / (rate * 0.35**arm))
+    end = np.where(rng.random(n) < leave, 0.5, 1)
+    data = pd.DataFrame({"time": np.minimum(death, end), "event": death <= end, "treatment": arm})
+    return data, [KaplanMeierFitter().fit(g.time, g.event) for _, g in data.groupby("treatment")]
+
+
+SPARSE = {"covariates": [], "times": 1, "propensity_model": 0.5, "network": dslr.Network(epochs=1)}
+
+
+@pytest.mark.parametrize("method", ["stable", "paper"])
+def test_without_censoring_the_rmst_score_gives_the_difference_in_mean_time(method):
+    data, _ = small_trial(1, 40, rate=1.5, leave=0)
+    result = dslr.fit(data, **COLUMNS, **SPARSE, method=method, seed=1)
+    expected = data.groupby("treatment").time.mean().diff().iloc[1]
+    assert result.scores.effect("rmst").mean() == pytest.approx(expected, abs=0.004)
+
+
+@pytest.mark.filterwarnings("ignore::dslr.DataWarning")
+def test_mass_censoring_between_sparse_events_adds_no_bias():
+    gaps = []
+    for seed in range(12):
+        data, (control, treated) = small_trial(seed, 400, rate=0.3, leave=0.85)
+        result = dslr.fit(data, **COLUMNS, **SPARSE, survival_model="km", seed=1)
+        gaps.append(result.scores.effect().mean() - treated.predict(1) + control.predict(1))
+    assert abs(np.mean(gaps)) < 0.008

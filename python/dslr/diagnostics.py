@@ -14,6 +14,7 @@ from dslr.result import Fit, Settings, check_fit
 from dslr.scores import Scores
 
 _MANY = 0.1
+_FEW_EFFECTIVE = 20
 _FEW_AT_RISK = 5
 _LOW_CENSORING_SURVIVAL = 0.05
 
@@ -99,11 +100,12 @@ def diagnose(fit: Fit) -> Diagnostics:
 def warn_about_support(
     cohort: Cohort, encoder: Encoder, study: Study, settings: Settings, scores: Scores, times: Array
 ) -> None:
-    """Warn of poor overlap, heavy censoring and thin follow-up.
+    """Warn of poor overlap, uneven weights, heavy censoring and thin follow-up.
 
     The messages are kept in fits saved without patients, so they quote no patient's values.
     """
     _warn_about_overlap(cohort, encoder, study, settings, scores)
+    _warn_about_weights(cohort, study)
     uncensored = scores.least_censoring_survival
     floor = max(settings.min_censoring, _LOW_CENSORING_SURVIVAL)
     if (share := np.mean(uncensored < floor)) >= _MANY:
@@ -121,6 +123,18 @@ def warn_about_support(
             f'"{study.arms[1]}" and {control.min()} in arm "{study.arms[0]}". Estimates and '
             f"intervals there are unreliable. End `times` {end}."
         )
+
+
+def _warn_about_weights(cohort: Cohort, study: Study) -> None:
+    for arm, patients in enumerate(study.patients):
+        effective = support.effective_size(cohort.weight[cohort.arm == arm])
+        if effective < min(_FEW_EFFECTIVE, patients / 2):
+            warn(
+                f"The weights in `{study.weights}` are so uneven that the {patients:,} patients in "
+                f'arm "{study.arms[arm]}" count as only {effective:.1f}. Estimates and intervals '
+                "are unreliable. Trim the largest weights."
+            )
+            return
 
 
 def _warn_about_overlap(

@@ -130,12 +130,13 @@ def fit(
         n_jobs = None if n_jobs is None else int(n_jobs)
         with start_workers(n_jobs, scheduler, progress, len(cohort.x) >= _LARGE_COHORT) as workers:
             workers.total = recipe.folds + len(recipe.networks) + 3 * HALF_SAMPLES * intervals
-            model, scores, chosen = learn(*job, workers)
+            learned = learn(*job, workers)
+            model, chosen, scores = learned.model, learned.network, learned.scores
             spread = None
             if intervals:
                 given = next(each for each in recipe.networks if each.filled_from(chosen) == chosen)
                 halves = fit_half_samples(*job, given, workers)
-                spread = PatientIntervals.of(model, halves, cohort, scores, times)
+                spread = PatientIntervals.of(learned, halves, cohort)
         settings = Settings(
             method=recipe.method,
             folds=recipe.folds,

@@ -39,6 +39,7 @@ class Member:
     layers: Layers
     weights: Array  # of the anchor, the linear path and the hidden layers
     average: Array  # (jumps,)
+    gap: Array  # (jumps,) a last correction, per unit of room
 
     def effect(self, x: Array, index: Array, basis: Array) -> Array:
         log_risk, linear = self.anchor.log_risk(x), self.linear(x)
@@ -47,7 +48,9 @@ class Member:
         coefficients = self.weights[1] * linear + self.weights[2] * hidden
         effect, room = self.anchor.curves(log_risk, index)
         effect *= self.weights[0]
-        room *= (basis.T @ coefficients.T).T
+        correction = (basis.T @ coefficients.T).T
+        correction += self.gap[index]
+        room *= correction
         effect += room
         effect += self.average[index]
         return effect

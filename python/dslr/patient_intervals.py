@@ -8,17 +8,16 @@ with the cohort's, and it is never below what the doubly robust average effect w
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtri, stdtrit
 
 from dslr.arrays import Array, spread_out
 from dslr.cohort import Cohort
-from dslr.inference.equations import solve
-from dslr.inference.targets import effect_equation
+from dslr.learner import Learned
+from dslr.learner.residuals import mean_residual
 from dslr.model import EffectModel
-from dslr.scores import Scores
 
 _POOLED_PATIENTS = 400
-_AVERAGED_PATIENTS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,33 +37,27 @@ class PatientIntervals:
 
     @classmethod
     def of(
-        cls,
-        model: EffectModel,
-        halves: tuple[EffectModel, ...],
-        cohort: Cohort,
-        scores: Scores,
-        times: Array,
+        cls, learned: Learned, halves: tuple[EffectModel, ...], cohort: Cohort
     ) -> "PatientIntervals":
-        def allowance(scale: str) -> Allowance:
-            x = cohort.x[spread_out(len(cohort.x), _POOLED_PATIENTS)]
+        model, times, chance = learned.model, learned.training_times, learned.scores.propensity
+        gap, variance = mean_residual(
+            learned.training_scores - model.predict(cohort.x, times, "survival"),
+            cohort.weight * np.maximum(chance * (1 - chance), 1e-6),
+            cohort.cluster,
+        )
+        least = np.maximum(variance, gap**2 - variance)
+        x = cohort.x[spread_out(len(cohort.x), _POOLED_PATIENTS)]
+
+        def allowance(scale: str, least: Array) -> Allowance:
             room = model.room(x, times, scale).mean(axis=0)
             pooled = _variance(halves, model.predict(x, times, scale), x, times, scale).mean(axis=0)
-            equation = effect_equation(cohort, scores, "overlap", scale)
-            average = solve(equation)
-            rows = spread_out(len(cohort.x), _AVERAGED_PATIENTS)
-            modelled = np.average(
-                model.predict(cohort.x[rows], times, scale),
-                axis=0,
-                weights=(equation.mass * equation.weight)[rows],
-            )
-            variance = average.std_error[0] ** 2
-            squared_bias = (average.estimate[0] - modelled) ** 2 - variance
-            least = np.maximum(variance, squared_bias)
-            order = np.argsort(times)
-            kept = order[room[order] > 0]
+            kept = room > 0
             return Allowance(times[kept], pooled[kept] / room[kept], least[kept] / room[kept])
 
-        return cls(halves, allowance("survival"), allowance("rmst") if model.has_rmst else None)
+        # An integral's error is at most the integral of the errors.
+        least_rmst = cumulative_trapezoid(np.append(0, least**0.5), np.append(0, times)) ** 2
+        rmst = allowance("rmst", least_rmst) if model.has_rmst else None
+        return cls(halves, allowance("survival", least), rmst)
 
     def errors(
         self, model: EffectModel, x: Array, estimate: Array, times: Array, scale: str, level: float

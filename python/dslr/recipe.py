@@ -16,6 +16,7 @@ PARTS = (
     "hidden_layers",
     "group_penalty",
     "stacking",
+    "gap_closing",
 )
 
 

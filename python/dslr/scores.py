@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dslr.arrays import Array
+from dslr.timeline import ScoreGrid
 
 _SURVIVAL_FLOOR = 1e-12
 
@@ -63,13 +64,19 @@ def weighted_residual(
 
 
 def augmented_residual(
-    time: Array, event: Array, grid: Array, survival: Array, own_survival: Array, uncensored: Array
+    time: Array,
+    event: Array,
+    grid: Array,
+    survival: Array,
+    uncensored: Array,
+    own_survival: Array,
+    own_uncensored: Array,
 ) -> Array:
     """The residual -S(t) * sum over s <= t of dM(s) / (S(s) G(s-)), on `grid`.
 
-    `uncensored` holds one value of G(s-) for each step of the grid. The sum is then exact,
-    since dLambda / S is the increment of 1 / S: a patient censored inside a step counts up to
-    their own time, through `own_survival` = S(time).
+    dLambda / S is the increment of 1 / S, and `uncensored` holds the G(s-) that weights it in
+    each step. A patient who leaves inside a step counts up to their own time, through
+    `own_survival` = S(time) and `own_uncensored` = G(time-).
     """
     patients, steps = survival.shape
     survival = np.maximum(survival, _SURVIVAL_FLOOR)
@@ -80,10 +87,20 @@ def augmented_residual(
     increments *= np.arange(steps) < last_step[:, None]
     leaving = np.flatnonzero(last_step < steps)
     step = last_step[leaving]
-    censored_term = ~event[leaving] / np.maximum(own_survival[leaving], _SURVIVAL_FLOOR)
-    increments[leaving, step] = censored_term - inverse[leaving, step]
+    own_inverse = 1 / np.maximum(own_survival[leaving], _SURVIVAL_FLOOR)
+    failed = event[leaving] * (uncensored[leaving, step] / own_uncensored[leaving])
+    increments[leaving, step] = own_inverse * (1 - failed) - inverse[leaving, step]
     increments /= uncensored
     return survival * np.cumsum(increments, axis=1)
+
+
+def integrated_residual(
+    residual: Array, time: Array, event: Array, own_uncensored: Array, grid: ScoreGrid
+) -> Array:
+    """The residual's integral to each reported time, with each event at its exact time."""
+    step = np.minimum(np.searchsorted(grid.times, time), len(grid.times) - 1)
+    extra_life = event * (time - grid.middles[step]) / own_uncensored
+    return residual @ grid.integral + extra_life[:, None] * (time[:, None] <= grid.reported)
 
 
 def rough_variance(survival: Array, uncensored: Array, inverse_propensity: Array) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 from dslr.arrays import Array
 
 _CLOCK_STEPS = 200
-_SCORE_STEPS = 48
+_EVENT_STEPS = 40
+_CENSORING_STEPS = 12
 
 
 def event_quantiles(event_times: Array, most: int) -> Array:
@@ -66,10 +67,9 @@ class Clock:
         jumps = np.unique(np.concatenate([[0.0], steps, times]))
         return cls(jumps, np.searchsorted(inside, jumps, side="right") / max(len(inside), 1))
 
-    def quantiles(self, count: int) -> Array:
-        """At most `count` jumps, with equal shares of the events between them."""
-        shares = np.arange(1, count + 1) / count * self.progress[-1]
-        return np.unique(self.jumps[np.searchsorted(self.progress, shares)])
+    def quantiles(self, shares: Array) -> Array:
+        """The distinct jumps by which these shares of the events have happened."""
+        return np.unique(self.jumps[np.searchsorted(self.progress, shares * self.progress[-1])])
 
     def index(self, times: Array) -> Array:
         return np.searchsorted(self.jumps, times, side="right") - 1
@@ -79,21 +79,25 @@ class Clock:
 class ScoreGrid:
     """The bounded grid on which scores are summed.
 
-    Its steps come from `event_times` and the reported times alone. The `extra` times only
-    subdivide them, and so change no score.
+    Its steps come from the training patients and the reported times alone. The `extra` times
+    only subdivide them, and so change no score.
     """
 
     times: Array
+    reported: Array
     middles: Array  # for each of `times`, the typical event time of the step around it
     integral: Array  # (times, reported): a curve on the grid, times this, is its integral
 
     @classmethod
-    def of(cls, event_times: Array, reported: Array, extra: Array) -> "ScoreGrid":
-        inside = np.sort(event_times[event_times <= reported.max()])
-        edges = np.union1d(event_quantiles(inside, _SCORE_STEPS), reported)
+    def of(cls, time: Array, event: Array, reported: Array, extra: Array) -> "ScoreGrid":
+        early = time <= reported.max()
+        inside = time[early & event]
+        # Censoring has edges of its own, so that no step hides a large fall in G.
+        falls = event_quantiles(time[early & ~event], _CENSORING_STEPS)
+        edges = np.unique(np.concatenate([event_quantiles(inside, _EVENT_STEPS), falls, reported]))
         times = np.union1d(edges, extra)
         middles = step_middles(edges, inside)
         # A curve makes its whole move across a step at that step's typical event time.
         integral = np.zeros((len(times), len(reported)), np.float32)
         integral[np.searchsorted(times, edges)] = time_in_steps(middles, reported)
-        return cls(times, middles[np.searchsorted(edges, times)], integral)
+        return cls(times, reported, middles[np.searchsorted(edges, times)], integral)

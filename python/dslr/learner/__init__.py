@@ -1,5 +1,7 @@
 """From checked arrays to a fitted model: cross-fit the scores, then regress them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dslr.arrays import Array
@@ -17,7 +19,16 @@ from dslr.recipe import Recipe
 from dslr.scores import Scores
 from dslr.timeline import Clock
 
-_TRAINING_TIMES = 12
+# The shares of events at which the network is trained. Early ones catch harm at the start.
+_TRAINING_SHARES = np.array([0.005, 0.01, 0.02, 0.04, *np.arange(1, 11) / 10])
+
+
+class Learned(NamedTuple):
+    model: EffectModel
+    network: Network
+    scores: Scores
+    training_times: Array
+    training_scores: Array
 
 
 def learn(
@@ -28,8 +39,7 @@ def learn(
     recipe: Recipe,
     seed: int,
     workers: Workers,
-) -> tuple[EffectModel, Scores, Network]:
-    """The model, the scores, and the network that was used."""
+) -> Learned:
     rng = np.random.default_rng(seed)
     fold = assign_folds(sample.arm, sample.event, cluster, recipe.folds, rng)
     _check_folds(sample, fold, recipe.folds)
@@ -41,7 +51,7 @@ def learn(
     weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
     sample = Sample(x, time, sample.event, sample.arm, weight)
     clock = Clock.of(time[sample.event], times)
-    training_times = clock.quantiles(_TRAINING_TIMES) if stable else np.unique(times)
+    training_times = clock.quantiles(_TRAINING_SHARES) if stable else np.unique(times)
     candidates = Candidates(x) if recipe.has("feature_search") else None
     plan = Plan(times, training_times, clock, candidates)
     nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
@@ -55,7 +65,7 @@ def learn(
         )
     else:
         model, network = regress_paper(sample, fold, targets, plan, recipe, network_seed, workers)
-    return model, scores, network
+    return Learned(model, network, scores, training_times, targets.score)
 
 
 def _check_folds(sample: Sample, fold: Array, folds: int) -> None:

@@ -59,4 +59,4 @@ def _fit_half(
         labels, cluster = np.unique(cluster[rows], return_inverse=True)
         units = len(labels)
     recipe = replace(recipe, folds=min(recipe.folds, units))
-    return learn(sample.take(rows), log_odds, cluster, times, recipe, seed, Workers())[0]
+    return learn(sample.take(rows), log_odds, cluster, times, recipe, seed, Workers()).model

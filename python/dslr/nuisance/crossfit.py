@@ -9,7 +9,7 @@ from scipy.special import expit
 from dslr.anchor import Anchor, fit_anchor
 from dslr.arrays import Array, row_chunks
 from dslr.features import Candidates, FeatureSearch, Predictor
-from dslr.nuisance.curves import ArmModel, fit_arm_model, proportional_hazards
+from dslr.nuisance.curves import ArmModel, Reader, fit_arm_model, proportional_hazards
 from dslr.nuisance.propensity import fit_propensity
 from dslr.nuisance.sample import Sample
 from dslr.nuisance.shrunken import fit_log_odds, fit_log_risk, fit_plain_log_risk
@@ -19,6 +19,7 @@ from dslr.scores import (
     Scores,
     augmented_residual,
     effect_score,
+    integrated_residual,
     rough_variance,
     signed_inverse_propensity,
     weighted_residual,
@@ -121,7 +122,7 @@ def _fit_fold(
         log_odds,
         _by_arm(recipe.survival_model, training, log_risk, "survival_model", seed),
         _by_arm(recipe.censoring_model, censoring, censoring_risk, "censoring_model", seed),
-        ScoreGrid.of(training.time[training.event], plan.times, plan.training_times),
+        ScoreGrid.of(training.time, training.event, plan.times, plan.training_times),
         plan,
         recipe,
     )
@@ -156,6 +157,10 @@ def score_patients(
     recipe: Recipe,
 ) -> tuple[Scores, Targets]:
     """The scores of patients that the models have not seen."""
+
+    def uncensored(read: Reader, times: Array) -> Array:
+        return np.maximum(read(times, "left"), recipe.min_censoring)
+
     scores, targets = _allocate(len(log_odds), plan)
     scores.propensity[:] = expit(log_odds)
     inverse = np.array(
@@ -174,19 +179,22 @@ def score_patients(
             survival = [model(x) for model in survival_models]
             censoring = [model(x) for model in censoring_models]
             curves = [read(grid.times) for read in survival]
+            own_uncensored = uncensored(censoring[arm], time[:, None])[:, 0]
             if recipe.has("augmentation"):
-                uncensored = np.maximum(censoring[arm](grid.middles, "left"), recipe.min_censoring)
-                own = survival[arm](time[:, None])[:, 0]
-                residual = augmented_residual(time, event, grid.times, curves[arm], own, uncensored)
+                by_step = curves[arm], uncensored(censoring[arm], grid.middles)
+                own = survival[arm](time[:, None])[:, 0], own_uncensored
+                residual = augmented_residual(time, event, grid.times, *by_step, *own)
             else:
-                uncensored = np.maximum(censoring[arm](grid.times, "left"), recipe.min_censoring)
-                residual = weighted_residual(time, event, grid.times, curves[arm], uncensored)
+                by_step = curves[arm], uncensored(censoring[arm], grid.times)
+                residual = weighted_residual(time, event, grid.times, *by_step)
             difference = curves[1] - curves[0]
             for each in (0, 1):
                 scores.survival[each, rows] = curves[each][:, reported]
             scores.residual[rows] = residual[:, reported]
             scores.rmst_difference[rows] = difference @ grid.integral
-            scores.rmst_residual[rows] = residual @ grid.integral
+            scores.rmst_residual[rows] = integrated_residual(
+                residual, time, event, own_uncensored, grid
+            )
             scores.least_censoring_survival[rows] = censoring[arm](grid.times[-1:], "left")[:, 0]
             targets.score[rows] = effect_score(
                 difference[:, trained], residual[:, trained], scores.inverse_propensity[rows]
@@ -194,7 +202,7 @@ def score_patients(
             targets.precision[rows] = 1 / sum(
                 rough_variance(
                     curves[each][:, trained],
-                    np.maximum(censoring[each](plan.training_times, "left"), recipe.min_censoring),
+                    uncensored(censoring[each], plan.training_times),
                     inverse[each, rows],
                 )
                 for each in (0, 1)
