@@ -108,15 +108,22 @@ def at_scale(n: int) -> dict[str, float]:
     return {"fit": spent, "predict": predict, "peak": peak, "mse": float(np.mean(error**2))}
 
 
-def from_r(n: int) -> dict[str, float]:
+def fit_alone(n: int) -> dict[str, float]:
     data, covariates = draw(n)
+    return {"fit": seconds(lambda: fit(data, covariates), 3)}
+
+
+def from_r(n: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as library:
         install = ["R", "CMD", "INSTALL", "-l", library, str(HERE.parent / "rpkg")]
         subprocess.run(install, check=True, capture_output=True)
         environment = os.environ | {"R_LIBS": library, "RETICULATE_PYTHON": sys.executable}
         command = ["Rscript", str(HERE / "speed.R"), str(n)]
-        in_r = subprocess.check_output(command, env=environment, text=True)
-    return {"r": float(in_r), "python": seconds(lambda: fit(data, covariates), 5)}
+        in_r, in_python = [], []
+        for _ in range(5):  # in turns, since the machine's drift is as large as the difference
+            in_r.append(float(subprocess.check_output(command, env=environment, text=True)))
+            in_python.append(in_fresh_process(fit_alone, n)["fit"])
+    return {"r": median(in_r), "python": median(in_python)}
 
 
 def cox_solver(n: int) -> dict[str, float]:
@@ -133,7 +140,9 @@ def cox_solver(n: int) -> dict[str, float]:
     }
 
 
-MEASURES = {each.__name__: each for each in (against_recipe, at_scale, from_r, cox_solver)}
+MEASURES = {
+    each.__name__: each for each in (against_recipe, at_scale, fit_alone, from_r, cox_solver)
+}
 
 
 def in_fresh_process(measure: Callable[[int], dict[str, float]], n: int) -> dict[str, float]:

@@ -5,7 +5,7 @@ Gradient descent is slow to find a sharp effect in one covariate of many. A sear
 
 import numpy as np
 
-from dslr.arrays import Array
+from dslr.arrays import Array, row_chunks
 from dslr.features import FeatureSearch, LearnedFeature, Predictor
 from dslr.nuisance.newton import Gaussian, maximise
 
@@ -13,6 +13,11 @@ _SEARCHED_CURVES = 2
 _SEARCH_ROUNDS = 2
 # The anchor is the more precise estimate, so a term needs z^2 above this to correct it at all.
 _CAUTION = 2.5
+
+
+def subtract_curves(target: Array, scale: Array, coefficients: Array, basis: Array) -> None:
+    for rows in row_chunks(*target.shape):
+        target[rows] -= scale[rows] * (coefficients[rows].astype(np.float32) @ basis)
 
 
 def fit_linear_path(
@@ -23,7 +28,7 @@ def fit_linear_path(
     basis: Array,
     finder: FeatureSearch | None,
 ) -> Predictor:
-    """Fit target ~ scale * (coefficients(x) @ basis), one basis curve after another."""
+    """Fit target ~ scale * (coefficients(x) @ basis), one curve after another. Uses up `target`."""
     outputs = len(basis)
     features: list[LearnedFeature] = list(log_risk.features)
     prognosis = log_risk.slopes.sum(axis=1)
@@ -31,11 +36,9 @@ def fit_linear_path(
     centre, spread = float(index.mean()), float(index.std()) + 1e-4
     columns = [np.ones(len(x)), (index - centre) / spread]
     terms = np.zeros((2, outputs))
-    remainder = target.copy()
     for output, curve in enumerate(basis):
-        shape = scale * curve
-        moment = np.einsum("it,it->i", shape, remainder).astype(float)
-        information = np.einsum("it,it->i", shape, shape).astype(float)
+        moment = np.einsum("it,it,t->i", scale, target, curve).astype(float)
+        information = np.einsum("it,it,t->i", scale, scale, curve**2).astype(float)
         if not moment.any():
             continue
         dispersion = _CAUTION * moment @ moment / information.sum()
@@ -58,6 +61,6 @@ def fit_linear_path(
             columns += [feature(x) for feature in found]
         terms = np.pad(terms, ((0, count - len(terms)), (0, 0)))
         terms[:, output] = solution.coefficients
-        remainder -= shape * (design @ solution.coefficients).astype(np.float32)[:, None]
+        subtract_curves(target, scale, (design @ solution.coefficients)[:, None], curve[None])
     slopes = np.vstack([np.outer(prognosis, terms[1] / spread), terms[2:]])
     return Predictor(tuple(features), slopes, terms[0] - terms[1] * centre / spread).pruned()

@@ -49,6 +49,7 @@ def regress_stable(
     for k, (member, *arrays) in enumerate(workers.map(Stages.start, tasks, units=0)):
         members.append(member)
         summaries[k], target[k], scale[k] = arrays
+        arrays.clear()
 
     problem = Problem(x, summaries, target, scale, stages.trained_basis, fold, recipe.folds)
     schedule = Schedule(

@@ -7,7 +7,7 @@ import numpy as np
 from dslr.anchor import Anchor
 from dslr.arrays import Array, row_chunks, spread_out
 from dslr.features import FeatureSearch, Predictor
-from dslr.learner.linear import fit_linear_path
+from dslr.learner.linear import fit_linear_path, subtract_curves
 from dslr.learner.residuals import clear_gap
 from dslr.learner.stacking import fold_moments, stack_weights
 from dslr.model import Member, summarise
@@ -55,7 +55,7 @@ class Stages:
                 x[training], anchor.log_risk, target[training], scale[training], basis, search
             )
         coefficients = linear(x)
-        target -= scale * (coefficients @ basis)
+        subtract_curves(target, scale, coefficients, basis)
 
         summaries = summarise(log_risk, coefficients)
         centre = summaries[training].mean(axis=0, dtype=float).astype(np.float32)

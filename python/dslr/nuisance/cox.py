@@ -32,9 +32,11 @@ class RiskSets:
                 (value.astype(design.dtype), self._slot, np.arange(len(value) + 1)),
                 shape=(self._slots, len(value)),
             )
-            totals = (by_slot @ design).astype(float)
+            totals = (by_slot @ design).astype(float, copy=False)
         failing = totals[3::2]
-        return np.cumsum((totals[2::2] + failing)[::-1], axis=0)[::-1], failing
+        at_risk = totals[2::2] + failing
+        np.cumsum(at_risk[::-1], axis=0, out=at_risk[::-1])
+        return at_risk, failing
 
 
 class PartialLikelihood:
@@ -71,9 +73,11 @@ class PartialLikelihood:
         risk, denominator = self._terms(predictor)
         at_risk, failing = self.sets.sums(risk, design)
         scale = self.mean_weight / denominator**2
-        a, b, c = (self._by_set(scale * self.left**power)[:, None] for power in range(3))
-        means = at_risk.T @ (a * at_risk - b * failing) + failing.T @ (c * failing - b * at_risk)
-        return weighted_gram(design, variance) - means
+        a, b, c = (self._by_set(scale * self.left**power) for power in range(3))
+        information = weighted_gram(design, variance) - weighted_gram(at_risk, a)
+        tied = np.flatnonzero(b)
+        cross = at_risk[tied].T @ (b[tied, None] * failing[tied])
+        return information + cross + cross.T - weighted_gram(failing[tied], c[tied])
 
 
 def cox_coefficients(
@@ -81,7 +85,7 @@ def cox_coefficients(
 ) -> Array:
     """Maximise the log partial likelihood minus ridge * |coefficients|^2 / 2."""
     likelihood = PartialLikelihood(time, event, np.ones(len(x)) if weight is None else weight)
-    centred = x - x.mean(axis=0, dtype=float)
+    centred = np.subtract(x, x.mean(axis=0, dtype=float), order="C")
     with one_thread():
         return maximise(centred, likelihood, np.full(x.shape[1], float(ridge))).coefficients
 

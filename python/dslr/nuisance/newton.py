@@ -37,7 +37,7 @@ def maximise(
     *,
     groups: Array | None = None,
     start: Array | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = 1e-6,
 ) -> Solution:
     """Maximise log likelihood - sum(penalty * coefficient^2) / 2.
 

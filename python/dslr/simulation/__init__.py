@@ -20,9 +20,9 @@ def simulate_data(design: str, n: int | None = None, seed: int | None = None) ->
 
     `design` is one of the paper's ("case1", "case2", "case3", "simple") or one that looks like
     clinical data: "null", "constant", "threshold", "interaction", "crossing", "delayed",
-    "few_treated", "arm_censoring", "ties", "categorical" or "clustered". `n` defaults to the
-    design's own size. The data have the columns `time`, `event` (1 = died), `treatment`
-    (1 = treated), the covariates and, in "clustered", `cluster`.
+    "few_treated", "arm_censoring", "ties", "categorical", "composite" or "clustered". `n`
+    defaults to the design's own size. The data have the columns `time`, `event` (1 = died),
+    `treatment` (1 = treated), the covariates and, in "clustered", `cluster`.
 
     >>> data, true_cate = simulate_data("threshold", n=500, seed=1)
     >>> true_cate([1, 2, 5]).shape

@@ -124,6 +124,12 @@ def _categorical(x: pd.DataFrame, arm: int) -> Law:
     return z.hazard(0.25 * remote - 0.3 * targeted + arm * effect)
 
 
+def _composite(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    frailty = (z.age + z.ecog - z.albumin - z.bmi + z.marker) / 2.4
+    return z.hazard(arm * (1.2 * np.abs(frailty) - 1.2))
+
+
 def _clustered(x: pd.DataFrame, arm: int) -> Law:
     return SharedFrailty(_smooth(x, arm, rate=0.2), 0.4, x["cluster"].to_numpy())
 
@@ -177,6 +183,9 @@ CLINICAL_DESIGNS = {
         1500,
         patients(9, ["mutation", "region"]),
         _categorical,
+    ),
+    "composite": _design(
+        "a benefit only in the middle of a score of five covariates", 4000, patients(12), _composite
     ),
     "clustered": _design(
         "hospitals of about 15 share a frailty and, in part, the choice of treatment",
