@@ -39,9 +39,8 @@ def own(data, weighted=False, ridge=0.0):
 @pytest.mark.parametrize("tied", [False, True])
 def test_matches_lifelines(tied):
     data = cohort(tied)
-    theirs = CoxPHFitter().fit(
-        data.drop(columns="weight"), "time", "event", fit_options={"precision": 1e-12, "r_precision": 1e-14}
-    )
+    tight = {"precision": 1e-12, "r_precision": 1e-14}
+    theirs = CoxPHFitter().fit(data.drop(columns="weight"), "time", "event", fit_options=tight)
     np.testing.assert_allclose(own(data), theirs.params_, atol=1e-5)
 
 
