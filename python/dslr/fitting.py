@@ -119,14 +119,16 @@ def fit(
             folds=folds,
             survival_model=survival_model,
             censoring_model=censoring_model,
-            propensity_model=propensity_model if log_odds is None else None,
+            propensity_model=propensity_model,
             network=network,
             min_propensity=min_propensity,
             min_censoring=min_censoring,
             known_log_odds=log_odds,
         )
-        sample = Sample(cohort.x, cohort.time, cohort.event, cohort.arm, cohort.weight)
-        job = (sample, log_odds, cohort.cluster, times, recipe, seed % 2**63)
+        sample = Sample(
+            cohort.x, cohort.time, cohort.event, cohort.arm, cohort.weight, cohort.cluster, log_odds
+        )
+        job = (sample, times, recipe, seed % 2**63)
         n_jobs = None if n_jobs is None else int(n_jobs)
         with start_workers(n_jobs, scheduler, progress, len(cohort.x) >= _LARGE_COHORT) as workers:
             workers.total = recipe.folds + len(recipe.networks) + 3 * HALF_SAMPLES * intervals

@@ -1,6 +1,6 @@
 """Fitted effect curves, as plain arrays that predict with NumPy alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,10 +75,7 @@ class StableModel:
         return self._mean_effect(self.members, x, times, scale)
 
     def out_of_fold(self, x: Array, fold: Array, times: Array, scale: str) -> Array:
-        effect = np.empty((len(x), len(times)))
-        for k, member in enumerate(self.members):
-            effect[fold == k] = self._mean_effect((member,), x[fold == k], times, scale)
-        return effect
+        return _by_fold(self._mean_effect, [(m,) for m in self.members], x, fold, times, scale)
 
     def room(self, x: Array, times: Array, scale: str) -> Array:
         """How much room each patient's effect has; see `Anchor.curves`."""
@@ -131,10 +128,7 @@ class PaperModel:
         return self._effect(self.layers, x, times, scale)
 
     def out_of_fold(self, x: Array, fold: Array, times: Array, scale: str) -> Array:
-        effect = np.empty((len(x), len(times)))
-        for k, member in enumerate(self.members):
-            effect[fold == k] = self._effect(member, x[fold == k], times, scale)
-        return effect
+        return _by_fold(self._effect, self.members, x, fold, times, scale)
 
     def room(self, x: Array, times: Array, scale: str) -> Array:
         return np.tile(self._outputs(times, scale)[1].astype(float), (len(x), 1))
@@ -162,6 +156,20 @@ class PaperModel:
             return np.where(possible, np.clip(layers(block)[:, index], -1, 1), 0)
 
         return _in_chunks(effect, x, len(times), max(len(bias) for bias in layers.biases))
+
+
+def _by_fold(
+    effect: Callable[..., Array],
+    members: Sequence[object],
+    x: Array,
+    fold: Array,
+    times: Array,
+    scale: str,
+) -> Array:
+    result = np.empty((len(x), len(times)))
+    for k, member in enumerate(members):
+        result[fold == k] = effect(member, x[fold == k], times, scale)
+    return result
 
 
 def _in_chunks(effect: Callable[[Array], Array], x: Array, times: int, width: int) -> Array:

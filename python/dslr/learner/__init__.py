@@ -1,5 +1,6 @@
 """From checked arrays to a fitted model: cross-fit the scores, then regress them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,17 +32,9 @@ class Learned(NamedTuple):
     training_scores: Array
 
 
-def learn(
-    sample: Sample,
-    known_log_odds: Array | None,
-    cluster: Array | None,
-    times: Array,
-    recipe: Recipe,
-    seed: int,
-    workers: Workers,
-) -> Learned:
+def learn(sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers) -> Learned:
     rng = np.random.default_rng(seed)
-    fold = assign_folds(sample.arm, sample.event, cluster, recipe.folds, rng)
+    fold = assign_folds(sample.arm, sample.event, sample.cluster, recipe.folds, rng)
     _check_folds(sample, fold, recipe.folds)
     stable = recipe.method == "stable"
     # Follow-up that ends at time 0 ends just after it, so that every curve starts at 1.
@@ -49,19 +42,17 @@ def learn(
     x = temper(sample.x) if stable else sample.x
     # Weights sum to the effective sample size, or uneven ones would overstate the evidence.
     weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
-    sample = Sample(x, time, sample.event, sample.arm, weight)
+    sample = replace(sample, x=x, time=time, weight=weight)
     clock = Clock.of(time[sample.event], times)
     training_times = clock.quantiles(_TRAINING_SHARES) if stable else np.unique(times)
     candidates = Candidates(x) if recipe.has("feature_search") else None
     plan = Plan(times, training_times, clock, candidates)
     nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
-    scores, targets, anchors = cross_fit(
-        sample, known_log_odds, fold, plan, recipe, nuisance_seed, workers
-    )
+    scores, targets, anchors = cross_fit(sample, fold, plan, recipe, nuisance_seed, workers)
     model: EffectModel
     if stable:
         model, network = regress_stable(
-            sample, cluster, fold, targets, anchors, plan, recipe, network_seed, workers
+            sample, fold, targets, anchors, plan, recipe, network_seed, workers
         )
     else:
         model, network = regress_paper(sample, fold, targets, plan, recipe, network_seed, workers)
@@ -70,7 +61,7 @@ def learn(
 
 def _check_folds(sample: Sample, fold: Array, folds: int) -> None:
     for arm in (0, 1):
-        events = np.bincount(fold, sample.weight * (sample.event & (sample.arm == arm)), folds)
+        events = np.bincount(fold, sample.event & (sample.arm == arm), folds)
         if np.count_nonzero(events) < 2:
             raise InputError(
                 f"The {('control', 'treated')[arm]} arm's events all fall in one fold, so that "

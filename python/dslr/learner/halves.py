@@ -18,24 +18,16 @@ HALF_SAMPLES = 8
 
 
 def fit_half_samples(
-    sample: Sample,
-    known_log_odds: Array | None,
-    cluster: Array | None,
-    times: Array,
-    recipe: Recipe,
-    seed: int,
-    network: Network,
-    workers: Workers,
+    sample: Sample, times: Array, recipe: Recipe, seed: int, network: Network, workers: Workers
 ) -> tuple[EffectModel, ...]:
     """Models of complementary halves, pair after pair."""
     rng = np.random.default_rng([seed, 1])
     recipe = replace(recipe, networks=(network,))
     tasks = []
     for _ in range(HALF_SAMPLES // 2):
-        side = assign_folds(sample.arm, sample.event, cluster, 2, rng)
+        side = assign_folds(sample.arm, sample.event, sample.cluster, 2, rng)
         for half in (0, 1):
-            job = (sample, known_log_odds, cluster, times, recipe, int(rng.integers(2**63)))
-            tasks.append((side == half, *job))
+            tasks.append((sample, side == half, times, recipe, int(rng.integers(2**63))))
     try:
         return tuple(workers.map(_fit_half, tasks, units=3))
     except InputError as error:
@@ -44,19 +36,11 @@ def fit_half_samples(
         ) from None
 
 
-def _fit_half(
-    rows: Array,
-    sample: Sample,
-    known_log_odds: Array | None,
-    cluster: Array | None,
-    times: Array,
-    recipe: Recipe,
-    seed: int,
-) -> EffectModel:
-    log_odds = None if known_log_odds is None else known_log_odds[rows]
-    units = int(rows.sum())
-    if cluster is not None:
-        labels, cluster = np.unique(cluster[rows], return_inverse=True)
-        units = len(labels)
+def _fit_half(sample: Sample, rows: Array, times: Array, recipe: Recipe, seed: int) -> EffectModel:
+    half = sample.take(rows)
+    units = len(half.x)
+    if half.cluster is not None:
+        labels, codes = np.unique(half.cluster, return_inverse=True)
+        half, units = replace(half, cluster=codes), len(labels)
     recipe = replace(recipe, folds=min(recipe.folds, units))
-    return learn(sample.take(rows), log_odds, cluster, times, recipe, seed, Workers()).model
+    return learn(half, times, recipe, seed, Workers()).model

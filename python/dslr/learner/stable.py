@@ -22,7 +22,6 @@ _SPLINE_START = 0.08
 
 def regress_stable(
     sample: Sample,
-    cluster: Array | None,
     fold: Array,
     targets: Targets,
     anchors: list[Anchor],
@@ -39,7 +38,7 @@ def regress_stable(
         weight = weight * targets.precision
     weight = np.sqrt(weight / weight.mean())
     basis = _time_basis(plan.clock.progress, index, recipe.has("spline"))
-    stages = Stages(x, cluster, fold, targets.score, weight, index, basis, plan, recipe)
+    stages = Stages(x, sample.cluster, fold, targets.score, weight, index, basis, plan, recipe)
 
     shape = (recipe.folds, len(x), len(index))
     summaries = np.empty((*shape[:2], 3), np.float32)

@@ -47,7 +47,6 @@ class Plan:
 
 def cross_fit(
     sample: Sample,
-    known_log_odds: Array | None,
     fold: Array,
     plan: Plan,
     recipe: Recipe,
@@ -60,7 +59,7 @@ def cross_fit(
     # Risk sets and curve look-ups are several times faster on patients in order of time.
     by_time = np.argsort(sample.time, kind="stable")
     inside = [fold[by_time] == k for k in range(recipe.folds)]
-    tasks = [(sample, known_log_odds, by_time[~k], by_time[k], plan, recipe, seed) for k in inside]
+    tasks = [(sample, by_time[~k], by_time[k], plan, recipe, seed) for k in inside]
     for held_out, (*parts, anchor) in zip(inside, workers.map(_fit_fold, tasks), strict=True):
         rows = by_time[held_out]
         for whole, part in zip((scores, targets), parts, strict=True):
@@ -91,7 +90,6 @@ def _allocate(n: int, plan: Plan) -> tuple[Scores, Targets]:
 
 def _fit_fold(
     sample: Sample,
-    known_log_odds: Array | None,
     training_rows: Array,
     held_out_rows: Array,
     plan: Plan,
@@ -111,8 +109,8 @@ def _fit_fold(
         log_risk = fit_plain_log_risk(training)
     if log_risk is not None:
         anchor = fit_anchor(training, log_risk, plan.clock)
-    if known_log_odds is not None:
-        log_odds = known_log_odds[held_out_rows]
+    if tested.known_log_odds is not None:
+        log_odds = tested.known_log_odds
     elif own_log_odds is not None and _is(recipe.propensity_model, "logistic"):
         log_odds = own_log_odds(tested.x)[:, 0].astype(float)
     else:

@@ -1,4 +1,4 @@
-"""The patients that a nuisance model is trained on."""
+"""Patients as the learner sees them."""
 
 from dataclasses import dataclass, replace
 
@@ -14,10 +14,13 @@ class Sample:
     event: Array
     arm: Array
     weight: Array
+    cluster: Array | None = None
+    known_log_odds: Array | None = None
 
     def take(self, rows: Array) -> "Sample":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Sample(*(value.take(rows, axis=0) for value in vars(self).values()))
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return Sample(**{name: value.take(rows, axis=0) for name, value in given.items()})
 
     def censoring(self) -> "Sample":
         """Censoring as the event. A tied event comes first, so it was not at risk of censoring."""
