@@ -344,3 +344,35 @@ def test_columns_that_agree_for_many_rows_are_still_ordered_by_content():
     data.loc[2990, "a"] = data.loc[2995, "b"] = 1
     swapped = data.rename(columns={"a": "b", "b": "a"})
     assert_equal_cohorts(*(build(one, covariates=["a", "b"])[0] for one in (data, swapped)))
+
+
+@pytest.mark.parametrize(
+    ("copy", "fault"),
+    [
+        (DATA.days / 365.25, "repeats the time `days`"),
+        ((DATA.days / 365.25).round(1), "repeats the time `days`"),
+        (DATA.died == 0, "tells the event `died`"),
+        (DATA.stage.where(DATA.died == 1, "alive"), "tells the event `died`"),
+    ],
+)
+def test_the_outcome_under_another_name_is_doubted(copy, fault):
+    _, message = only_warning(build, DATA.assign(copy=copy), covariates=["age", "copy"])
+    assert f"`copy` {fault}" in message
+
+
+def test_gaps_that_give_the_event_away_are_doubted():
+    with pytest.warns(dslr.DataWarning) as caught:
+        build(DATA.assign(bmi=DATA.bmi.where(DATA.died == 1)))
+    assert any("`bmi` tells the event" in str(one.message) for one in caught)
+
+
+def test_a_strong_predictor_is_not_taken_for_the_outcome():
+    noise = np.random.default_rng(1).lognormal(0, 0.2, len(DATA))
+    data = DATA.assign(score=DATA.days * noise, frail=DATA.died ^ (DATA.index >= 195))
+    cohort, _, _ = build(data, covariates=["score", "frail"])
+    assert cohort.x.shape == (len(DATA), 2)
+
+
+def test_an_event_column_named_alive_is_doubted():
+    _, message = only_warning(build, DATA.rename(columns={"died": "alive"}), event="alive")
+    assert "`event_value`" in message

@@ -164,3 +164,11 @@ def test_jobs_past_the_limits_are_refused_before_memory_is_taken():
     finally:
         tracemalloc.stop()
     assert peak < 20 << 20
+
+
+def test_a_rounding_error_is_not_past_follow_up():
+    data = DATA.assign(days=(DATA.days / 100).clip(upper=3.3))
+    assert 3 * 1.1 > 3.3
+    assert grid([1, 3 * 1.1], data).tolist() == [1, 3.3]
+    with pytest.raises(dslr.InputError, match="past the follow-up"):
+        grid(3.3001, data)

@@ -267,3 +267,10 @@ def test_the_examples_in_the_help_run(module):
     failed, attempted = doctest.testmod(module)
     assert attempted
     assert not failed
+
+
+def test_a_fit_with_a_negative_seed_answers(data):
+    fit = fitted(data, seed=-1)
+    table = dslr.average_effect(fit)
+    assert (table["band_low"] <= table["conf_low"]).all()
+    assert dslr.effect_importance(fit)["importance"].sum() == pytest.approx(1)

@@ -34,7 +34,7 @@ plain_column <- function(x, name) {
     return(as.POSIXct(x))
   }
   usable <- typeof(x) %in% c("logical", "integer", "double", "character")
-  if (!usable || length(x) != NROW(x)) {
+  if (!usable || length(unclass(x)) != NROW(x)) {
     stop_input(
       backticked(name), " must hold one number, label or logical value per row, but is of class ",
       class(x)[1], "."

@@ -44,6 +44,13 @@ refuse_extra_arguments <- function(...) {
   if (!nzchar(name)) {
     stop_input("There is an unnamed argument too many. Name it as one of ", backticked(known), ".")
   }
-  nearest <- known[which.min(utils::adist(name, known))]
-  stop_input("There is no argument ", backticked(name), ". Did you mean ", backticked(nearest), "?")
+  distance <- utils::adist(name, known)[1, ]
+  close <- distance <= nchar(name) / 3 + 0.5 | startsWith(known, name)
+  near <- known[close][order(distance[close])]
+  advice <- if (length(near) > 0) {
+    paste0("Did you mean ", backticked(near[1]), "?")
+  } else {
+    paste0("The arguments are ", backticked(known), ".")
+  }
+  stop_input("There is no argument ", backticked(name), ". ", advice)
 }

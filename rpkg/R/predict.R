@@ -5,7 +5,7 @@
 #' treatment.
 #'
 #' @inheritParams average_effect
-#' @param object A fit from [dsl()].
+#' @param object,fit A fit from [dsl()], under either name.
 #' @param newdata A data frame with the covariates, matched by name. By default the training rows,
 #'   each predicted by a network that did not train on it.
 #' @param times By default the fit's own. With `method = "stable"`, any times up to its largest.
@@ -18,8 +18,12 @@
 #' predict(fit, data.frame(age = c(45, 70), sex = 1, node4 = 0))
 #' predict(fit, trial[1:2, ], times = 1000, scale = "rmst")
 #' @export
-predict.dsl_fit <- function(object, newdata = NULL, times = NULL, scale = "survival", ...) {
+predict.dsl_fit <- function(object = fit, newdata = NULL, times = NULL, scale = "survival", ...,
+                            fit) {
   refuse_extra_arguments(...)
+  if (!missing(object) && !missing(fit)) {
+    stop_input("After `fit = `, name the other arguments too, as in `newdata = `.")
+  }
   times <- as_times(times, object$time_unit)
   effects <- core(
     "predict",

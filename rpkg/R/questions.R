@@ -51,7 +51,9 @@ adjusted_survival <- function(fit, by = NULL, level = 0.95) {
 #' the others in `on` held fixed. The true effect need not be linear.
 #'
 #' @inheritParams average_effect
-#' @param on The names of covariates. With none, the intercept is the average effect.
+#' @param on The names of covariates. With none, the intercept is the average effect. Each enters
+#'   as its column in the data, whatever the formula made of it: a number gives a trend, and a
+#'   factor compares each level with its first.
 #' @return A data frame: `term`, `time`, `estimate`, `std.error`, `conf.low`, `conf.high` and
 #'   `p.value`.
 #' @examplesIf dslr_status()$ready
@@ -88,7 +90,8 @@ effect_calibration <- function(fit, level = 0.95) {
 #' does better than treating at random.
 #'
 #' @inheritParams average_effect
-#' @param time The time at which to compare survival. By default the fit's largest.
+#' @param time One of the fit's times, by default its largest. A time within 5% of one is moved to
+#'   it, with a warning.
 #' @return A list: `time`, the area as `estimate`, `std.error`, `conf.low`, `conf.high`, its
 #'   one-sided `p.value`, and the curve as the data frame `toc`.
 #' @examplesIf dslr_status()$ready

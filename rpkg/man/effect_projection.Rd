@@ -9,7 +9,9 @@ effect_projection(fit, on = NULL, scale = "survival", level = 0.95)
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
 
-\item{on}{The names of covariates. With none, the intercept is the average effect.}
+\item{on}{The names of covariates. With none, the intercept is the average effect. Each enters
+as its column in the data, whatever the formula made of it: a number gives a trend, and a
+factor compares each level with its first.}
 
 \item{scale}{\code{"survival"} for the difference in the chance of being alive at each time, or
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}

@@ -9,7 +9,8 @@ effect_ranking(fit, time = NULL, level = 0.95)
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
 
-\item{time}{The time at which to compare survival. By default the fit's largest.}
+\item{time}{One of the fit's times, by default its largest. A time within 5\% of one is moved to
+it, with a warning.}
 
 \item{level}{The confidence level.}
 }

@@ -4,10 +4,17 @@
 \alias{predict.dsl_fit}
 \title{Each patient's effect of treatment}
 \usage{
-\method{predict}{dsl_fit}(object, newdata = NULL, times = NULL, scale = "survival", ...)
+\method{predict}{dsl_fit}(
+  object = fit,
+  newdata = NULL,
+  times = NULL,
+  scale = "survival",
+  ...,
+  fit
+)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=dsl]{dsl()}}.}
+\item{object, fit}{A fit from \code{\link[=dsl]{dsl()}}, under either name.}
 
 \item{newdata}{A data frame with the covariates, matched by name. By default the training rows,
 each predicted by a network that did not train on it.}

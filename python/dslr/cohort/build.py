@@ -12,6 +12,7 @@ from dslr.cohort.columns import Column
 from dslr.cohort.covariates import read_covariate
 from dslr.cohort.encoder import Encoder
 from dslr.cohort.frames import Frame, column_name
+from dslr.cohort.leaks import warn_about_leaks
 from dslr.cohort.operations import Rows
 from dslr.cohort.records import Cohort, IndexLevel, Study
 from dslr.cohort.standardise import learn_encoder
@@ -77,6 +78,7 @@ def build_cohort(
     if len(rows) < total:
         warn(f"Left out {total - len(rows):,} of {total:,} rows: {_reasons(lacking)}.")
     _warn_about_gaps(cleaned, encoder)
+    warn_about_leaks(cleaned.columns.values(), follow_up[kept], died, (time, event))
     weight = weight[rows] / weight[rows].max()
     index = frame.data.index
     cohort = Cohort(

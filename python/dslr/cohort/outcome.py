@@ -23,7 +23,7 @@ MIN_CLUSTERS = 5
 FEW_CLUSTERS = 10
 _LONGEST_TIME = 1e18
 _EARLIEST_DATE_CODE = 10_000  # 1927 in a spreadsheet, 1987 in SAS and Stata, 1997 in R
-_MARKS_CENSORING = re.compile(r"cnsr|(is[_. ]?)?censored", re.I)
+_MARKS_CENSORING = re.compile(r"cnsr|(is[_. ]?)?(censored|alive)|survived", re.I)
 
 _log = logging.getLogger("dslr")
 

@@ -15,6 +15,7 @@ from dslr.errors import InputError, warn
 
 DEFAULT_TIMES = 50
 _SLIVER = 0.01
+_ROUNDING = 1e-12
 
 
 def read_times(times: object) -> Array:
@@ -50,6 +51,8 @@ def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
         raise InputError(f"An arm has no follow-up: `{study.time}` runs {follow_up}.")
     grid = _default_grid(cohort, usable) if times is None else read_times(times)
     limits.check_times(cohort.n_input, len(grid))
+    # 3 * 1.1 is not past follow-up that ends at 3.3.
+    grid[(grid > usable) & (grid <= usable * (1 + _ROUNDING))] = usable
     last = grid.max()
     if last > usable:
         raise InputError(

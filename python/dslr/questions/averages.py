@@ -50,7 +50,7 @@ def average_effect(
     for label, rows in groups.items():
         solution = solve(equation, rows=rows, covariance_of=band_times(fit.times))
         columns = estimate_columns(solution, level, -limit, limit)
-        band = band_columns(solution, level, limit, fit.settings.seed)
+        band = band_columns(solution, level, limit, abs(fit.settings.seed))
         tables.append(pd.DataFrame({"time": fit.times, "group": label, **columns, **band}))
     return _stack(tables, by)
 

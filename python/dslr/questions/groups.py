@@ -70,6 +70,8 @@ def warn_about_thin_groups(fit: Fit, cohort: Cohort, groups: dict[str, Array]) -
 def label_text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.0f}" if value.is_integer() else f"{value:.7g}"
+    if isinstance(value, bool | np.bool_):
+        return spell(str(value), str(value).upper())
     return str(value)
 
 

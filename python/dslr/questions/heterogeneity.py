@@ -155,7 +155,7 @@ def effect_importance(fit: Fit) -> pd.DataFrame:
     """
     cohort, scores = check_fit(fit).patients("`effect_importance`")
     # Rows in random order, so that giving each the next one's value is a shuffle.
-    generator = np.random.default_rng(fit.settings.seed)
+    generator = np.random.default_rng(abs(fit.settings.seed))
     rows = generator.permutation(len(cohort.arm))[:_IMPORTANCE_ROWS]
     shares = importance_shares(
         lambda x: fit.model.out_of_fold(x, scores.fold[rows], fit.times, "survival"),

@@ -8,6 +8,7 @@ import pandas as pd
 from dslr import arguments
 from dslr.arrays import Array
 from dslr.cohort import Cohort
+from dslr.cohort.terms import nodes
 from dslr.errors import InputError, warn
 from dslr.inference.equations import LoneUnitError, solve
 from dslr.inference.intervals import estimate_columns, p_values
@@ -62,6 +63,7 @@ def effect_projection(
             "error. Leave its covariate out of `on`, or merge rare levels and fit again."
         ) from None
     warn_about_thin_groups(fit, cohort, levels)
+    _warn_about_codes(fit, covariates)
     return pd.DataFrame(
         {
             "term": np.repeat(terms, len(fit.times)),
@@ -83,6 +85,21 @@ def _names(fit: Fit, on: object) -> list[str]:
             raise InputError("`on` must be the names of some of the fit's covariates, not values.")
         check_covariate(fit, "on", str(name), "Add it to the covariates and fit again.")
     return list(map(str, names))
+
+
+def _warn_about_codes(fit: Fit, covariates: dict[str, pd.Series]) -> None:
+    """factor(site) in a formula leaves the column itself numeric."""
+    factors = {
+        node["args"][0].get("name")
+        for term in fit.encoder.terms
+        for node in nodes(term.tree(), "factor")
+    }
+    for name, values in covariates.items():
+        if name in factors and values.dtype.kind == "f" and values.nunique() > 2:
+            warn(
+                f"`{name}` is a factor in the formula but a number in the data, so its term is a "
+                "trend per unit. To compare its levels, make the column a factor and fit again."
+            )
 
 
 def _complete_rows(cohort: Cohort, covariates: dict[str, pd.Series]) -> Array:

@@ -124,3 +124,20 @@ test_that("the progress bar shows on request", {
   expect_match(shown(progress = TRUE), "100%", all = FALSE)
   expect_length(shown(progress = FALSE), 0)
 })
+
+test_that("predict() takes its fit under the name that the other functions use", {
+  fit <- toy_fit()
+  rows <- toy_trial()[1:2, ]
+  expect_identical(predict(fit = fit, newdata = rows), predict(fit, rows))
+  expect_input_error(predict(fit, fit = fit), "name the other arguments")
+})
+
+test_that("only a similar argument is suggested", {
+  expect_input_error(toy_fit(subset = age > 50), "no argument `subset`. The arguments are")
+  expect_input_error(toy_fit(propensity = 0.5), "Did you mean `propensity_model`")
+})
+
+test_that("logical groups are spelt as in R", {
+  groups <- average_effect(toy_fit(), by = toy_trial()$smoker)$group
+  expect_identical(unique(groups), c("FALSE", "TRUE"))
+})

@@ -142,3 +142,14 @@ test_that("update() changes the formula or an argument, in the caller's scope", 
   expect_length(update(fit, times = NULL)$times, 50)
   expect_equal(nobs(update(fit, data = cohort[1:150, ])), 150)
 })
+
+test_that("a Surv column among the covariates is refused by name", {
+  trial <- toy_with(outcome = survival::Surv(time, status))
+  expect_input_error(toy_fit(trial, Surv(time, status) ~ .), "`outcome` .* class Surv")
+})
+
+test_that("a projection says that it reads the codes under factor() as numbers", {
+  fit <- toy_fit(toy_with(site = rep(1:4, 50)), Surv(time, status) ~ age + factor(site))
+  with_data_warning(effect_projection(fit, "site"), "`site` is a factor in the formula")
+  expect_silent(effect_projection(fit, "age"))
+})
