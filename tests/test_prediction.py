@@ -184,4 +184,15 @@ def test_a_brief_early_harm_is_not_smoothed_into_the_later_benefit():
     hazard = 0.3 * np.exp(0.5 * age) / 52
     truth = 0.98 * np.exp(-hazard / 2) - np.exp(-hazard)
     assert week.estimate.mean() == pytest.approx(truth.mean(), abs=0.007)
-    assert ((week.conf_low < truth) & (truth < week.conf_high)).mean() > 0.7
+    assert ((week.conf_low < truth) & (truth < week.conf_high)).mean() > 0.85
+
+
+@pytest.mark.parametrize("method", ["stable", "paper"])
+def test_rounding_in_a_change_of_unit_breaks_no_tie(method):
+    simulation, times = dslr.simulate_data("ties", 400, seed=1), np.array([3, 5])
+    weeks = simulation.data.assign(time=simulation.data.time / 7)
+    assert (times * (1 / 7) < times / 7).any()
+    first = fit(simulation, times=times, method=method)
+    second = fit(simulation, weeks, times=times * (1 / 7), method=method)
+    for question in (dslr.pseudo_outcomes, dslr.predict):
+        np.testing.assert_allclose(question(first), question(second), atol=1e-6)

@@ -69,8 +69,6 @@ class StableModel:
     members: tuple[Member, ...]
     training: TrainingCurve
 
-    has_rmst = True
-
     def predict(self, x: Array, times: Array, scale: str) -> Array:
         return self._mean_effect(self.members, x, times, scale)
 
@@ -83,6 +81,10 @@ class StableModel:
         return self._read(
             lambda x, index: anchor.curves(anchor.log_risk(x), index)[1], x, times, scale
         )
+
+    def closed_gap(self, times: Array) -> Array:
+        """The members' mean last correction, per unit of room."""
+        return np.mean([member.gap[self.clock.index(times)] for member in self.members], axis=0)
 
     def _mean_effect(
         self, members: tuple[Member, ...], x: Array, times: Array, scale: str
@@ -121,8 +123,6 @@ class PaperModel:
     layers: Layers  # trained on everyone
     members: tuple[Layers, ...]  # each trained without one fold
     training: TrainingCurve
-
-    has_rmst = False
 
     def predict(self, x: Array, times: Array, scale: str) -> Array:
         return self._effect(self.layers, x, times, scale)

@@ -15,7 +15,7 @@ from dslr.arrays import Array, spread_out
 from dslr.cohort import Cohort
 from dslr.learner import Learned
 from dslr.learner.residuals import mean_residual
-from dslr.model import EffectModel
+from dslr.model import EffectModel, StableModel
 
 _POOLED_PATIENTS = 400
 
@@ -54,10 +54,14 @@ class PatientIntervals:
             kept = room > 0
             return Allowance(times[kept], pooled[kept] / room[kept], least[kept] / room[kept])
 
+        if not isinstance(model, StableModel):
+            return cls(halves, allowance("survival", least), None)
+        # Gap closing shares a correction among patients by their room, which is only a guess.
+        closed = model.closed_gap(times) * model.room(x, times, "survival").mean(axis=0)
+        least += (closed / 2) ** 2
         # An integral's error is at most the integral of the errors.
         least_rmst = cumulative_trapezoid(np.append(0, least**0.5), np.append(0, times)) ** 2
-        rmst = allowance("rmst", least_rmst) if model.has_rmst else None
-        return cls(halves, allowance("survival", least), rmst)
+        return cls(halves, allowance("survival", least), allowance("rmst", least_rmst))
 
     def errors(
         self, model: EffectModel, x: Array, estimate: Array, times: Array, scale: str, level: float

@@ -8,7 +8,7 @@ import pandas as pd
 from dslr.arguments import effect_scale, number
 from dslr.arrays import Array
 from dslr.cohort import read_times
-from dslr.errors import InputError, spell
+from dslr.errors import InputError, called_from_r, spell
 from dslr.limits import check_times
 from dslr.result import Fit, check_fit
 
@@ -101,6 +101,7 @@ def effect_profile(
         raise InputError(f"`values` is empty. Give at least one value of `{vary}`.")
     patients = encoder.typical().iloc[[0] * len(values)].reset_index(drop=True)
     patients[vary] = values
+    patients.index += called_from_r.get()  # messages count `values` as the caller does
     x = _encode(fit, patients, fit.times)
     columns = {"estimate": fit.model.predict(x, fit.times, scale)}
     if fit.intervals is not None:

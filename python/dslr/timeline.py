@@ -6,9 +6,17 @@ import numpy as np
 
 from dslr.arrays import Array
 
+_ROUNDING = 1e-12
 _CLOCK_STEPS = 200
 _EVENT_STEPS = 40
 _CENSORING_STEPS = 12
+
+
+def snap(values: Array, marks: Array) -> Array:
+    """Move each value onto the mark that it misses only by rounding, as after a change of unit."""
+    marks = np.sort(marks)
+    nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, values)]
+    return np.where(np.abs(values - nearest) <= _ROUNDING * nearest, nearest, values)
 
 
 def event_quantiles(event_times: Array, most: int) -> Array:
@@ -72,7 +80,7 @@ class Clock:
         return np.unique(self.jumps[np.searchsorted(self.progress, shares * self.progress[-1])])
 
     def index(self, times: Array) -> Array:
-        return np.searchsorted(self.jumps, times, side="right") - 1
+        return np.searchsorted(self.jumps, times * (1 + _ROUNDING), side="right") - 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from dslr.nuisance.sample import Sample
 from dslr.parallel import Workers
 from dslr.recipe import Recipe
 from dslr.scores import Scores
-from dslr.timeline import Clock
+from dslr.timeline import Clock, snap
 
 # The shares of events at which the network is trained. Early ones catch harm at the start.
 _TRAINING_SHARES = np.array([0.005, 0.01, 0.02, 0.04, *np.arange(1, 11) / 10])
@@ -38,7 +38,7 @@ def learn(sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Work
     _check_folds(sample, fold, recipe.folds)
     stable = recipe.method == "stable"
     # Follow-up that ends at time 0 ends just after it, so that every curve starts at 1.
-    time = np.maximum(sample.time, np.finfo(float).tiny)
+    time = np.maximum(snap(sample.time, times), np.finfo(float).tiny)
     x = temper(sample.x) if stable else sample.x
     # Weights sum to the effective sample size, or uneven ones would overstate the evidence.
     weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
