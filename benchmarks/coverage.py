@@ -5,6 +5,7 @@ Each replicate makes one default fit and asks it every question. Writes docs/inf
 
 import warnings
 from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -167,4 +168,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Worker processes can find the cached `truth` only under this module's own name.
+    import_module("benchmarks.coverage").main()

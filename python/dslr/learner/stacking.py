@@ -13,11 +13,12 @@ from dslr.arrays import Array
 _PARTS = 4
 _BOUNDS = (0.0, 1.25)
 _REFERENCE = np.array([1.0, 1.0, 0.5, 0.5])
-# The scores are noisy, so the weights have a prior: either the anchor is about right, or
-# anything is possible. Each line is (probability, means, standard deviations).
+# The scores are noisy, so the weights have a prior: lines of (odds, means, standard deviations).
 _PRIORS = (
-    (0.5, np.array([1.0, 1.0, 0.6, 0.3]), np.array([0.15, 0.1, 0.3, 0.3])),
-    (0.5, np.full(_PARTS, 0.6), np.full(_PARTS, 0.5)),
+    (5, np.array([1.0, 1.0, 0.6, 0.15]), np.array([0.15, 0.1, 0.3, 0.25])),  # the anchor is right
+    (5, np.full(_PARTS, 0.5), np.full(_PARTS, 0.5)),  # anything is possible
+    (4, np.zeros(_PARTS), np.full(_PARTS, 0.1)),  # no effect
+    (2, np.array([1.0, 0, 0, 0]), np.array([0.15, 0.1, 0.1, 0.1])),  # one curve for everyone
 )
 
 
@@ -43,11 +44,11 @@ def stack_weights(moments: Array) -> Array:
     whiten = (vectors / np.sqrt(np.maximum(values, 0) + 1e-3)).T / size
     design, observed = whiten @ gram, whiten @ right_side
     modes, evidence = [], []
-    for probability, mean, spread in _PRIORS:
+    for odds, mean, spread in _PRIORS:
         covariance = np.eye(_PARTS) + (design * spread**2) @ design.T
         miss = observed - design @ mean
         surprise = miss @ np.linalg.solve(covariance, miss) + np.linalg.slogdet(covariance)[1]
-        evidence.append(np.log(probability) - surprise / 2)
+        evidence.append(np.log(odds) - surprise / 2)
         system = np.vstack([design, np.diag(1 / spread)]), np.append(observed, mean / spread)
         modes.append(lsq_linear(*system, _BOUNDS, method="bvls").x)
     return softmax(evidence) @ np.array(modes)
