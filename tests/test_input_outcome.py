@@ -220,11 +220,3 @@ def test_bad_clusters():
     assert "has 3 clusters" in refusal(DATA.assign(site=site % 3), cluster="site")
     assert "one cluster" in refusal(DATA.assign(site=(site + 1) * DATA.drug), cluster="site")
     assert "only 7" in only_warning(build, DATA.assign(site=site % 7), cluster="site")[1]
-
-
-def test_take_keeps_the_cohort_invariants():
-    cohort = build(DATA.assign(site=np.arange(200) % 20), cluster="site", weights="age")[0]
-    some = cohort.take(np.array([7, 27, 3]))
-    np.testing.assert_array_equal(some.cluster, [0, 0, 1])
-    np.testing.assert_allclose(some.weight, DATA.age[[7, 27, 3]] / DATA.age[[7, 27, 3]].mean())
-    np.testing.assert_array_equal(some.time, DATA.days[[7, 27, 3]])

@@ -106,18 +106,3 @@ class Cohort:
                 )
                 return pd.Series(values, index=self.index()[self.rows], name=column.name)
         raise unknown_covariate(name, tuple(column.name for column in self.covariates))
-
-    def take(self, positions: Array) -> "Cohort":
-        """Some of the patients, without their raw covariates."""
-        weight = self.weight[positions]
-        return Cohort(
-            x=self.x[positions],
-            time=self.time[positions],
-            event=self.event[positions],
-            arm=self.arm[positions],
-            weight=weight / weight.mean(),
-            cluster=None if self.cluster is None else pd.factorize(self.cluster[positions])[0],
-            rows=self.rows[positions],
-            n_input=self.n_input,
-            index_levels=self.index_levels,
-        )
