@@ -26,6 +26,8 @@ from dslr.result import Fit
 
 Node = dict[str, Any]
 
+# How reticulate reports a Ctrl-C that lands in R code called from Python, such as its import hook.
+_INTERRUPTED_CALLBACK = "(Unknown exception occurred)"
 _NA_INTEGER = -(2**31)
 _NA_INTEGER64 = -(2**63)
 
@@ -57,7 +59,8 @@ def call(name: str, arguments: Node) -> Node:
         except ImportError as error:
             reply = {"failure": "setup", "message": str(error)}
         except Exception as error:
-            reply = {"failure": "python", "message": f"{type(error).__name__}: {error}"}
+            failure = "interrupt" if str(error) == _INTERRUPTED_CALLBACK else "python"
+            reply = {"failure": failure, "message": f"{type(error).__name__}: {error}"}
     return reply | {"remarks": remarks}
 
 

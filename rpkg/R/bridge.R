@@ -29,7 +29,11 @@ call_python <- function(name, arguments) {
     on.exit(suppressWarnings(rm(".Random.seed", envir = globalenv())))
   }
   with_python_lock(function() {
-    reply <- bridge()$call(name, encode(arguments))
+    reply <- tryCatch(
+      bridge()$call(name, encode(arguments)),
+      # This is how Rcpp reports a Ctrl-C that lands while reticulate converts a value.
+      `Rcpp::no_such_namespace` = function(error) list(failure = "interrupt")
+    )
     if (is.null(reply$failure)) {
       reply["value"] <- list(decode(reply$value))
     }

@@ -11,7 +11,7 @@ progress_bar <- function(progress) {
 text_bar <- function(quiet_seconds) {
   appears <- proc.time()[["elapsed"]] + quiet_seconds
   bar <- NULL
-  function(done, total) {
+  draw <- function(done, total) {
     if (is.null(bar) && proc.time()[["elapsed"]] >= appears) {
       bar <<- utils::txtProgressBar(style = 3, width = 40, file = stderr())
     }
@@ -21,4 +21,6 @@ text_bar <- function(quiet_seconds) {
     }
     NULL
   }
+  # Python calls this. A Ctrl-C taken here would jump out across Python's own stack.
+  function(done, total) suspendInterrupts(draw(done, total))
 }

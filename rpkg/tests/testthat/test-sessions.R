@@ -93,7 +93,7 @@ test_that("Ctrl-C stops a fit and leaves the session usable", {
     cohort <- simulate_data("simple", n = 200, seed = 1)$data
     fit <- function(...) dsl(Surv(time, event) ~ ., cohort, "treatment", folds = 2, seed = 1, ...)
     before <- predict(fit())
-    endless <- rep(list(dsl_network()), 5000)
+    endless <- rep(list(dsl_network(hidden = c(512, 512))), 200)
     for (progress in c(FALSE, TRUE)) {
       system(paste("(sleep 2; kill -INT", Sys.getpid(), ")"), wait = FALSE)
       outcome <- tryCatch(fit(network = endless, progress = progress), interrupt = function(i) 1)
