@@ -9,8 +9,9 @@ import importlib
 import json
 import logging
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from logging.handlers import BufferingHandler
 from typing import Any
 
@@ -96,11 +97,19 @@ def simulate(design: str, n: int | None, seed: int) -> Node:
     return {"data": simulation.data, "covariates": simulation.covariates}
 
 
+def _call_back(function: Callable[..., object], *arguments: object) -> None:
+    """Call an R function, which answers "interrupt" if R has taken a Ctrl-C meant for Python."""
+    answer = function(*arguments)
+    if isinstance(answer, str) and answer == "interrupt":
+        raise KeyboardInterrupt
+
+
 def decode(node: Node) -> Any:
     """The Python value of what R's `encode()` wrote."""
     match node["type"]:
         case "object":
-            return node.get("value")
+            value = node.get("value")
+            return partial(_call_back, value) if callable(value) else value
         case "list":
             return [decode(item) for item in node["items"]]
         case "record":

@@ -29,16 +29,31 @@ call_python <- function(name, arguments) {
     on.exit(suppressWarnings(rm(".Random.seed", envir = globalenv())))
   }
   with_python_lock(function() {
-    reply <- tryCatch(
-      bridge()$call(name, encode(arguments)),
-      # This is how Rcpp reports a Ctrl-C that lands while reticulate converts a value.
-      `Rcpp::no_such_namespace` = function(error) list(failure = "interrupt")
-    )
+    reply <- call_to_its_end(bridge()$call, name, encode(arguments))
     if (is.null(reply$failure)) {
       reply["value"] <- list(decode(reply$value))
     }
     reply
   })
+}
+
+# R code that Python calls must not jump out on Ctrl-C: that would corrupt Python's stack. So the
+# interrupt is only noted, and Python is left to stop and return.
+call_to_its_end <- function(call, name, request) {
+  force(call)
+  force(request)
+  session$interrupted <- FALSE
+  on.exit(session$interrupted <- FALSE)
+  note <- function(condition) {
+    session$interrupted <- TRUE
+    tryInvokeRestart("resume")
+  }
+  reply <- tryCatch(
+    withCallingHandlers(call(name, request), interrupt = note),
+    # This is how Rcpp reports a Ctrl-C that lands while reticulate converts a value.
+    `Rcpp::no_such_namespace` = function(error) list(failure = "interrupt")
+  )
+  if (session$interrupted) list(failure = "interrupt") else reply
 }
 
 # A table from the core, with broom's spelling of every column that the user did not name.

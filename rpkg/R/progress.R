@@ -11,7 +11,7 @@ progress_bar <- function(progress) {
 text_bar <- function(quiet_seconds) {
   appears <- proc.time()[["elapsed"]] + quiet_seconds
   bar <- NULL
-  draw <- function(done, total) {
+  function(done, total) {
     if (is.null(bar) && proc.time()[["elapsed"]] >= appears) {
       bar <<- utils::txtProgressBar(style = 3, width = 40, file = stderr())
     }
@@ -19,8 +19,6 @@ text_bar <- function(quiet_seconds) {
       utils::setTxtProgressBar(bar, done / total)
       if (done >= total) close(bar)
     }
-    NULL
+    if (isTRUE(session$interrupted)) "interrupt"
   }
-  # Python calls this. A Ctrl-C taken here would jump out across Python's own stack.
-  function(done, total) suspendInterrupts(draw(done, total))
 }
