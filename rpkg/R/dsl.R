@@ -85,7 +85,7 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
     network = if (is.object(network)) network else unname(network),
     min_propensity = min_propensity, min_censoring = min_censoring, weights = weights,
     cluster = cluster, intervals = intervals, seed = choose_seed(seed), n_jobs = n_jobs,
-    progress = progress_bar(progress), scheduler = scheduler
+    progress = progress_callback(progress), scheduler = scheduler
   )
   fit$call <- portable_call(match.call())
   fit$formula <- portable_call(formula)

@@ -19,6 +19,16 @@ text_bar <- function(quiet_seconds) {
       utils::setTxtProgressBar(bar, done / total)
       if (done >= total) close(bar)
     }
-    if (isTRUE(session$interrupted)) "interrupt"
+    pass_on_interrupt()
   }
+}
+
+# A silent fit calls back too, to learn of a Ctrl-C that R took in its place.
+progress_callback <- function(progress) {
+  bar <- progress_bar(progress)
+  if (isFALSE(bar)) pass_on_interrupt else bar
+}
+
+pass_on_interrupt <- function(...) {
+  if (isTRUE(session$interrupted)) "interrupt"
 }
