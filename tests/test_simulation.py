@@ -130,6 +130,18 @@ def test_designs_have_the_features_they_are_named_for():
     assert set(simulate_data("ties", seed=1).data["time"]) == set(range(1, 11))
 
 
+def test_faint_designs_have_the_features_they_are_named_for():
+    def draw(design):
+        return simulate_data(design, 20_000, seed=1)
+
+    assert 0.04 < draw("rare_treatment").data["treatment"].mean() < 0.06
+    assert 0.05 < draw("rare_events").data["event"].mean() < 0.1
+    assert np.mean(draw("low_risk").true_survival(5, 0) > 0.95) > 0.1
+    data, true_cate = draw("faint_rare")
+    assert np.array_equal(true_cate(3)[:, 0] < 0, data["mutation"] == "egfr")
+    assert (draw("faint_binary").propensity == 0.5).all()
+
+
 def test_clusters_share_treatment_and_outcome_independently():
     simulation = simulate_data("clustered", n=30_000, seed=10)
     data = simulation.data

@@ -5,8 +5,9 @@
 #'
 #' @param design One of the paper's (`"case1"`, `"case2"`, `"case3"`, `"simple"`), or one that looks
 #'   like clinical data: `"null"`, `"constant"`, `"threshold"`, `"interaction"`, `"crossing"`,
-#'   `"delayed"`, `"few_treated"`, `"arm_censoring"`, `"ties"`, `"categorical"`, `"composite"` or
-#'   `"clustered"`.
+#'   `"delayed"`, `"few_treated"`, `"arm_censoring"`, `"ties"`, `"categorical"`, `"composite"`,
+#'   `"clustered"`, `"faint_binary"`, `"faint_rare"`, `"faint_continuous"`, `"rare_treatment"`,
+#'   `"rare_events"`, `"accelerated"` or `"low_risk"`.
 #' @param n The number of patients. By default the design's own.
 #' @param seed A whole number. By default drawn from R's generator, so [set.seed()] works.
 #' @return A list: `data` (with `time`, `event`, `treatment`, the covariates and, in `"clustered"`,

@@ -4,13 +4,20 @@ import numpy as np
 from scipy.special import expit
 
 from dslr.arguments import choice, whole_number
-from dslr.simulation.clinical import CLINICAL_DESIGNS
+from dslr.simulation.clinical import CLINICAL_DESIGNS, FAINT_DESIGNS
 from dslr.simulation.paper import PAPER_DESIGNS
 from dslr.simulation.truth import Simulation
 
-__all__ = ["CLINICAL_DESIGNS", "DESIGNS", "PAPER_DESIGNS", "Simulation", "simulate_data"]
+__all__ = [
+    "CLINICAL_DESIGNS",
+    "DESIGNS",
+    "FAINT_DESIGNS",
+    "PAPER_DESIGNS",
+    "Simulation",
+    "simulate_data",
+]
 
-DESIGNS = PAPER_DESIGNS | CLINICAL_DESIGNS
+DESIGNS = PAPER_DESIGNS | CLINICAL_DESIGNS | FAINT_DESIGNS
 
 _FOLLOWS_CLUSTER = 0.7
 
@@ -20,9 +27,11 @@ def simulate_data(design: str, n: int | None = None, seed: int | None = None) ->
 
     `design` is one of the paper's ("case1", "case2", "case3", "simple") or one that looks like
     clinical data: "null", "constant", "threshold", "interaction", "crossing", "delayed",
-    "few_treated", "arm_censoring", "ties", "categorical", "composite" or "clustered". `n`
-    defaults to the design's own size. The data have the columns `time`, `event` (1 = died),
-    `treatment` (1 = treated), the covariates and, in "clustered", `cluster`.
+    "few_treated", "arm_censoring", "ties", "categorical", "composite", "clustered",
+    "faint_binary", "faint_rare", "faint_continuous", "rare_treatment", "rare_events",
+    "accelerated" or "low_risk". `n` defaults to the design's own size. The data have the columns
+    `time`, `event` (1 = died), `treatment` (1 = treated), the covariates and, in "clustered",
+    `cluster`.
 
     >>> data, true_cate = simulate_data("threshold", n=500, seed=1)
     >>> true_cate([1, 2, 5]).shape

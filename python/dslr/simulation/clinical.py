@@ -1,6 +1,6 @@
 """Designs that look like clinical data, and that a linear Cox model gets wrong. Time is in years.
 
-The log odds of treatment are linear in the covariates, except in "null".
+The log odds of treatment are linear in the covariates, except in "null". Trials treat half.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from dslr.simulation.laws import (
     LateEffect,
     Law,
     LogLogistic,
+    LogNormal,
     Mixture,
     SharedFrailty,
     Weibull,
@@ -134,6 +135,44 @@ def _clustered(x: pd.DataFrame, arm: int) -> Law:
     return SharedFrailty(_smooth(x, arm, rate=0.2), 0.4, x["cluster"].to_numpy())
 
 
+def _randomised(x: pd.DataFrame) -> Array:
+    return np.zeros(len(x))
+
+
+def _faint_binary(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    return z.hazard(arm * (-0.35 + 0.55 * z.male))
+
+
+def _faint_rare(x: pd.DataFrame, arm: int) -> Law:
+    return _Terms(x).hazard(arm * (-0.45 + 0.7 * (x["mutation"] == "egfr").to_numpy()))
+
+
+def _faint_continuous(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    return z.hazard(arm * (-0.4 - 0.3 * z.marker), rate=0.18)
+
+
+def _by_stage(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    return z.hazard(arm * (-0.5 - 0.3 * z.stage))
+
+
+def _rare_events(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    return z.hazard(arm * (-0.5 + 0.3 * z.age), rate=0.008)
+
+
+def _accelerated(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    return LogNormal(3.0 * np.exp(-z.risk() + arm * (0.4 + 0.2 * z.albumin)), 1.0)
+
+
+def _low_risk(x: pd.DataFrame, arm: int) -> Law:
+    z = _Terms(x)
+    return z.hazard(1.2 * z.risk() - 0.6 * arm, rate=0.025)
+
+
 def _design(
     summary: str,
     n: int,
@@ -193,5 +232,44 @@ CLINICAL_DESIGNS = {
         patients(8),
         _clustered,
         cluster_size=15,
+    ),
+}
+
+# Designs in which one patient's effect is hard to tell from the average.
+FAINT_DESIGNS = {
+    "faint_binary": _design(
+        "a trial; women gain more", 600, patients(8), _faint_binary, _randomised
+    ),
+    "faint_rare": _design(
+        "a trial; the 15% with one mutation are harmed",
+        800,
+        patients(8, ["mutation"]),
+        _faint_rare,
+        _randomised,
+    ),
+    "faint_continuous": _design(
+        "a trial; the gain grows with the biomarker",
+        400,
+        patients(8),
+        _faint_continuous,
+        _randomised,
+    ),
+    "rare_treatment": _design(
+        "one patient in twenty treated; the gain grows with stage",
+        2000,
+        patients(10),
+        _by_stage,
+        partial(_odds, intercept=-3.05),
+    ),
+    "rare_events": _design("few events; the young gain more", 3000, patients(10), _rare_events),
+    "accelerated": _design(
+        "log-normal times, stretched by treatment", 1000, patients(10), _accelerated
+    ),
+    "low_risk": _design(
+        "one hazard ratio, and many patients at hardly any risk",
+        1200,
+        patients(10),
+        _low_risk,
+        _randomised,
     ),
 }

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import i0
+from scipy.special import i0, log_ndtr, ndtri_exp
 
 from dslr.arrays import Array
 
@@ -81,6 +81,19 @@ class LogLogistic(HazardLaw):
 
     def time_at(self, hazard: Array) -> Array:
         return self.median * np.expm1(hazard) ** (1 / self.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class LogNormal(HazardLaw):
+    median: Parameter
+    spread: float  # of the logarithm
+
+    def cumulative_hazard(self, t: Parameter) -> Array:
+        with np.errstate(divide="ignore"):
+            return -log_ndtr(-np.log(t / self.median) / self.spread)
+
+    def time_at(self, hazard: Array) -> Array:
+        return self.median * np.exp(-self.spread * ndtri_exp(-hazard))
 
 
 @dataclass(frozen=True, eq=False)
