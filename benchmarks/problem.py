@@ -2,6 +2,7 @@
 
 import warnings
 from functools import lru_cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ class Problem:
         self.train = dslr.simulate_data(design, n, seed).data
         test = dslr.simulate_data(design, TEST_PATIENTS, seed + 1)
         self.test, self.covariates, self.true_cate = test.data, test.covariates, test.true_cate
+        self.true_survival = test.true_survival
 
         self.time = self.train["time"].to_numpy()
         self.event = self.train["event"].to_numpy() == 1
@@ -39,10 +41,11 @@ class Problem:
         first, median, last = np.minimum(np.quantile(self.time, [0.2, 0.5, 0.8]), usable)
         return np.array([median]) if count == 1 else np.linspace(first, last, count)
 
-    def fit(self, times: Array, **settings: Any) -> dslr.Fit:
+    def fit(self, times: Array, package: ModuleType = dslr, **settings: Any) -> dslr.Fit:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", dslr.DataWarning)  # some designs lack overlap by intent
-            return dslr.fit(
+            # Some designs lack overlap by intent.
+            warnings.simplefilter("ignore", package.DataWarning)
+            return package.fit(
                 self.train,
                 time="time",
                 event="event",
