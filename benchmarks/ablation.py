@@ -5,12 +5,12 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from dslr.options import make_recipe
+from dslr.recipe import PARTS, Recipe
 
 from benchmarks import runner, tables
 from benchmarks.accuracy import deep_learner
 from benchmarks.problem import draw
-from dslr.options import make_recipe
-from dslr.recipe import PARTS, Recipe
 from dslr.simulation import CLINICAL_DESIGNS, DESIGNS, PAPER_DESIGNS
 
 REPLICATES = 12

@@ -10,7 +10,7 @@ import dslr
 from benchmarks import accuracy_report, comparators, runner
 from benchmarks.comparators import Learner, grf
 from benchmarks.problem import Problem, draw
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.simulation import CLINICAL_DESIGNS, PAPER_DESIGNS
 
 

@@ -1,15 +1,17 @@
 """Patients' predictions and intervals, against the first release on the same draws."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 import dslr
-from benchmarks import release, runner
-from benchmarks.problem import draw
-from dslr.arrays import Array
-from dslr.simulation import DESIGNS
+from benchmarks import patients_report, release, runner
+from benchmarks.comparators import grf
+from benchmarks.problem import Problem, draw
+from dslr.base.arrays import Array
+from dslr.simulation import DESIGNS, Simulation
 
 REPLICATES = 50
 MISS_PENALTY = 40  # 2 / (1 - level), which makes the interval score proper
@@ -33,10 +35,21 @@ def interval_measures(table: pd.DataFrame, truth: Array) -> dict[str, float]:
     }
 
 
+@cache
+def population(design: str) -> Simulation:
+    return dslr.simulate_data(design, 10_000, seed=0)
+
+
 def measure(task: runner.Task) -> dict[str, float]:
     warnings.filterwarnings("ignore", "New data lie far")
     problem = draw(task.design, None, task.seed)
     times = problem.times(50)
+    # grf fits one time at once, so replicates take turns at the first, the middle and the last.
+    turn = [[0, 25, 49][task.replicate % 3]]
+    if task.learner == "grf":
+        estimate = grf.causal_survival_forest(problem, times[turn])
+        return {"mse_at_one_time": problem.errors(estimate, times[turn])["mse"]}
+
     package = release.package() if task.learner == "release" else dslr
     truth = problem.true_cate(times)
     try:
@@ -47,18 +60,32 @@ def measure(task: runner.Task) -> dict[str, float]:
     estimate = package.predict(fit, problem.test).to_numpy()
     measures |= problem.errors(estimate, times) | {"truth": truth.mean()}
     if package is dslr:
-        measures["error"] = dslr.average_effect(fit)["std_error"].mean()
-        curves = dslr.predict_survival(fit, problem.test, times[::7])
-        true_curves = np.stack([problem.true_survival(times[::7], arm) for arm in (0, 1)], axis=1)
-        measures["arms"] = np.mean(missed_by(curves, true_curves) == 0)
-        rmst = dslr.predict_interval(fit, problem.test.head(50), scale="rmst")
-        measures["rmst"] = np.mean(missed_by(rmst, problem.true_cate(times, "rmst")[:50]) == 0)
+        measures["mse_at_one_time"] = np.mean((estimate - truth)[:, turn] ** 2)
+        measures |= other_intervals(fit, problem, population(task.design))
     return measures
 
 
+def other_intervals(fit: dslr.Fit, problem: Problem, everyone: Simulation) -> dict[str, float]:
+    """The coverage of the arms' curves, of patients' RMST and of the average effect."""
+    times, patients = fit.times[::7], problem.test
+    curves = dslr.predict_survival(fit, patients.head(200), times)
+    true_curves = np.stack([problem.true_survival(times, arm)[:200] for arm in (0, 1)], axis=1)
+    rmst = dslr.predict_interval(fit, patients.head(30), times, "rmst")
+    average = dslr.average_effect(fit)
+    return {
+        "arms": np.mean(missed_by(curves, true_curves) == 0),
+        "rmst": np.mean(missed_by(rmst, problem.true_cate(times, "rmst")[:30]) == 0),
+        "average": np.mean(missed_by(average[::7], everyone.true_cate(times).mean(axis=0)) == 0),
+        "std_error": average["std_error"].mean(),
+        "calibration": dslr.effect_calibration(fit)["p_value"].item(),
+    }
+
+
 def main() -> None:
-    tasks = runner.grid(DESIGNS, {"stable": REPLICATES, "release": REPLICATES})
-    runner.run("patients", measure, tasks, runner.parser(__doc__).parse_args())
+    replicates = {"stable": REPLICATES, "release": REPLICATES, "grf": 6 * grf.is_installed()}
+    tasks = runner.grid(DESIGNS, replicates)
+    results = runner.run("patients", measure, tasks, runner.parser(__doc__).parse_args())
+    patients_report.publish_all(results)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import dslr
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 TEST_PATIENTS = 400
 

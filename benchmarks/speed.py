@@ -23,7 +23,7 @@ import pandas as pd
 
 import dslr
 from benchmarks import tables
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 HERE = Path(__file__).parent
 COLUMNS = {"time": "time", "event": "event", "treatment": "treatment"}
@@ -129,7 +129,7 @@ def from_r(n: int) -> dict[str, float]:
 def cox_solver(n: int) -> dict[str, float]:
     from lifelines import CoxPHFitter
 
-    from dslr.nuisance.cox import cox_coefficients
+    from dslr.scores.cox import cox_coefficients
 
     data, covariates = draw(n)
     table = data[[*covariates, "time", "event"]]

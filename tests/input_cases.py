@@ -42,7 +42,7 @@ def build(data, **arguments):
 
 
 def fit(data, **arguments):
-    defaults = {"covariates": COVARIATES, "times": [180, 365, 730], "seed": 1}
+    defaults = {"covariates": COVARIATES, "times": [180, 365, 730], "seed": 1, "repeats": 1}
     return dslr.fit(data, **{**ROLES, **defaults, **arguments})
 
 

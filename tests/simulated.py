@@ -8,7 +8,7 @@ import dslr
 
 
 def fit(simulation, data=None, **options):
-    options = {"covariates": simulation.covariates, "seed": 1} | options
+    options = {"covariates": simulation.covariates, "seed": 1, "repeats": 1} | options
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dslr.DataWarning)
         return dslr.fit(

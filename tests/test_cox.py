@@ -11,8 +11,10 @@ from lifelines import CoxPHFitter, KaplanMeierFitter
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from dslr.nuisance.cox import baseline_hazard, cox_coefficients
-from dslr.nuisance.newton import Gaussian, Logistic, maximise
+from dslr.hazards.risk_sets import baseline_hazard
+from dslr.hazards.sample import Sample
+from dslr.scores.cox import cox_coefficients
+from dslr.scores.newton import Logistic, maximise
 
 COLUMNS = ["a", "b", "c"]
 
@@ -81,14 +83,5 @@ def test_logistic_matches_scikit_learn():
     x, weight = rng.normal(size=(400, 4)), rng.uniform(0.5, 2, 400)
     arm = rng.random(400) < expit(x @ [1, -1, 0, 0.3])
     theirs = LogisticRegression(C=1 / 5, fit_intercept=False, tol=1e-10).fit(x, arm, weight)
-    ours = maximise(x, Logistic(arm, weight), np.full(4, 5.0))
-    np.testing.assert_allclose(ours.coefficients, theirs.coef_[0], atol=1e-6)
-
-
-def test_evidence_gives_james_stein_shrinkage_of_normal_means():
-    observed = np.random.default_rng(2).normal(0, 2, 40)
-    means = Gaussian(observed, np.ones(40))
-    solution = maximise(np.eye(40), means, np.full(40, 10.0), groups=np.zeros(40, int))
-    np.testing.assert_allclose(
-        solution.coefficients, observed * (1 - 1 / np.mean(observed**2)), atol=1e-4
-    )
+    ours = maximise(x, Logistic(Sample(x, None, None, None, arm, weight)), np.full(4, 5.0))
+    np.testing.assert_allclose(ours, theirs.coef_[0], atol=1e-6)

@@ -26,7 +26,7 @@ def cohort(chance, n=1000, censoring_rate=0.1):
 
 
 def fitted(data, **options):
-    defaults = {"covariates": COVARIATES, "times": [2, 1], "seed": 1}
+    defaults = {"covariates": COVARIATES, "times": [2, 1], "seed": 1, "repeats": 1}
     return dslr.fit(data, time="time", event="event", treatment="arm", **defaults | options)
 
 
@@ -51,7 +51,7 @@ def test_the_tables_match_plain_counts_and_means(direction):
     assert accounted.tolist() == by_arm.size().repeat(2).tolist()
     assert report.propensity.groupby("arm")["patients"].sum().tolist() == by_arm.size().tolist()
     assert report.overlap["median"].is_monotonic_increasing
-    weight = 1 / fit.scores.propensity[data["arm"] == 1]
+    weight = 1 / fit.scores.propensity[1, data["arm"] == 1]
     effective = report.effective_sample_size["effective"][1]
     assert effective == pytest.approx(weight.sum() ** 2 / (weight**2).sum(), rel=0.01)
     assert list(report.training) == ["epoch", "training_loss", "held_out_loss"]

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 from scipy.special import expit, logit
 
-from dslr import arrays
+from dslr.base import arrays
 from dslr.inference.equations import Equation, LoneUnitError, solve
 from dslr.inference.intervals import band_columns, estimate_columns, p_values
 from dslr.inference.targets import effect_equation
-from dslr.scores import Scores, signed_inverse_propensity
+from dslr.scores import Scores
 
 
 def mean_of(y, cluster=None):
@@ -95,6 +95,12 @@ def test_the_band_of_identical_times_is_never_inside_the_interval():
         assert all(column[0] == 0 for column in columns.values())
 
 
+def chances(arm, treated):
+    """The propensities and their inverses, as `Scores` holds them."""
+    both = np.stack([1 - treated, treated])
+    return both, np.stack([arm == 0, arm == 1]) / both
+
+
 def confounded(rng, n, *, wrong_outcome=False, cluster_size=None):
     """Scores of survival past one time. The effect is 0.4 x, for x uniform on (0, 1)."""
     x = rng.random(n)
@@ -106,8 +112,8 @@ def confounded(rng, n, *, wrong_outcome=False, cluster_size=None):
     alive = lots[1] < survival[arm, np.arange(n)]
     modelled = np.full((2, n), 0.5) if wrong_outcome else survival
     residual = (alive - modelled[arm, np.arange(n)])[:, None]
-    inverse = signed_inverse_propensity(arm, logit(e), 0.01)
-    scores = Scores(None, e, inverse, modelled[:, :, None], residual, None, None, None)
+    parts = modelled[:, None, :, None], residual[None]
+    scores = Scores(None, *chances(arm, e), *parts, None, None, None, None)
     return SimpleNamespace(arm=arm, weight=np.ones(n), cluster=cluster), scores
 
 
@@ -132,9 +138,8 @@ def test_an_error_in_the_propensity_has_no_first_order_effect(target):
     scores = replace(scores, residual=np.zeros_like(scores.residual))  # its mean given x and arm
 
     def estimate(shift):
-        log_odds = logit(scores.propensity) + shift
-        inverse = signed_inverse_propensity(cohort.arm, log_odds, 0.01)
-        shifted = replace(scores, propensity=expit(log_odds), inverse_propensity=inverse)
+        both, inverse = chances(cohort.arm, expit(logit(scores.propensity[1]) + shift))
+        shifted = replace(scores, propensity=both, inverse_propensity=inverse)
         return solve(effect_equation(cohort, shifted, target, "survival")).estimate.item()
 
     # Weighting by the propensity alone would move by over 0.01.

@@ -5,11 +5,11 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from input_cases import build, clean, fit, only_warning, refusal
+from input_cases import COVARIATES, build, clean, fit, only_warning, refusal
 from lifelines import KaplanMeierFitter
 
 import dslr
-from dslr import limits
+from dslr.base import limits
 from dslr.cohort import resolve_times
 
 DATA = clean()
@@ -113,8 +113,10 @@ def test_grid_with_a_stray_event_suggests_it_too():
 )
 def test_unusual_censoring(data):
     result = fit(data, times=90, propensity_model=0.5)
-    alive = ((data.days > 90) | ((data.days == 90) & (data.died == 0))).groupby(data.drug).mean()
-    assert dslr.average_effect(result).estimate[0] == pytest.approx(alive[1] - alive[0], abs=0.04)
+    alive = (data.days > 90) | ((data.days == 90) & (data.died == 0))
+    design = pd.get_dummies(data[["drug", *COVARIATES]]).to_numpy(float)
+    adjusted = np.linalg.lstsq(design, alive, rcond=None)[0][0]
+    assert dslr.average_effect(result).estimate[0] == pytest.approx(adjusted, abs=0.03)
     assert np.isfinite(dslr.predict(result)).all(axis=None)
 
 

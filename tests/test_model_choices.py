@@ -39,8 +39,8 @@ def test_survival_and_censoring_models_learn_the_true_curves(model):
     arm = COHORT.data.treatment.to_numpy()
     for each in (0, 1):
         truth = COHORT.true_survival(TIMES, each)
-        assert correlation(scores.survival[each, :, 1], truth[:, 1]) > 0.55
-        np.testing.assert_allclose(scores.survival[each].mean(0), truth.mean(0), atol=0.07)
+        assert correlation(scores.survival[each, 0, :, 1], truth[:, 1]) > 0.55
+        np.testing.assert_allclose(scores.survival[each, 0].mean(0), truth.mean(0), atol=0.07)
     uncensored = np.where(arm, *(COHORT.true_censoring(TIMES, each)[:, 1] for each in (1, 0)))
     assert correlation(scores.least_censoring_survival, uncensored) > 0.8
     assert not hasattr(model, "params_") and not hasattr(model, "coef_")
@@ -53,14 +53,14 @@ def test_survival_and_censoring_models_learn_the_true_curves(model):
 )
 def test_propensity_models_learn_the_true_chances(model):
     first, second = (fit(COHORT, propensity_model=model, **QUICK).scores for _ in range(2))
-    assert correlation(first.propensity, COHORT.propensity) > 0.45
+    assert correlation(first.propensity[1], COHORT.propensity) > 0.45
     np.testing.assert_array_equal(first.propensity, second.propensity)
 
 
 def test_known_propensities_follow_their_rows_past_a_row_left_out():
     data = COHORT.data.assign(time=COHORT.data.time.mask(COHORT.data.index == 3))
     result = fit(COHORT, data, propensity_model=COHORT.propensity, **QUICK)
-    np.testing.assert_allclose(result.scores.propensity, np.delete(COHORT.propensity, 3))
+    np.testing.assert_allclose(result.scores.propensity[1], np.delete(COHORT.propensity, 3))
 
 
 def test_known_chances_that_contradict_the_arms_raise_a_doubt():
@@ -93,9 +93,9 @@ def test_sampling_weights_reach_the_models_and_the_loss(method):
 def test_a_cluster_stays_in_one_fold_and_folds_balance_arms_and_events():
     simulation = dslr.simulate_data("clustered", 600, seed=1)
     options = QUICK | {"folds": 5}
-    data = simulation.data.assign(fold=fit(simulation, cluster="cluster", **options).scores.fold)
+    data = simulation.data.assign(fold=fit(simulation, cluster="cluster", **options).scores.fold[0])
     assert (data.groupby("cluster").fold.nunique() == 1).all()
-    data["fold"] = fit(simulation, **options).scores.fold
+    data["fold"] = fit(simulation, **options).scores.fold[0]
     assert (
         np.ptp(data.groupby(["treatment", "event"]).fold.value_counts().unstack(), axis=1).max()
         <= 1
@@ -104,7 +104,7 @@ def test_a_cluster_stays_in_one_fold_and_folds_balance_arms_and_events():
 
 def parameters(result):
     model = result.model
-    layers = model.layers if result.settings.method == "paper" else model.members[0].layers
+    layers = model.layers if result.settings.method == "paper" else model.whole.layers
     return layers, np.concatenate([part.ravel() for part in layers.weights + layers.biases])
 
 
@@ -154,6 +154,8 @@ def test_a_network_that_diverges_gives_no_wild_answer(method):
         ({"method": "Paper"}, "`method` must be one of"),
         ({"folds": 2.5}, "`folds` must be a whole number"),
         ({"folds": 1}, "at least 2"),
+        ({"repeats": 0}, "`repeats` must be a whole number of at least 1"),
+        ({"repeats": 51}, "`repeats` can be at most 50"),
         ({"folds": 500}, "at most 50"),
         ({"survival_model": "weibull"}, "`survival_model` must be"),
         ({"survival_model": CoxPHFitter}, "not its class"),

@@ -15,7 +15,7 @@ import dslr
 COHORT = dslr.simulate_data("threshold", 500, seed=1)
 OPTIONS = {
     "times": [1, 3],
-    "intervals": True,
+    "repeats": 4,
     "network": [dslr.Network(hidden=8), dslr.Network(hidden=(8, 4))],
 }
 

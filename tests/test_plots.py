@@ -93,6 +93,23 @@ def test_profile_labels_each_curve_in_its_own_colour(fit):
         assert np.diff(sorted(label.get_position()[1] for label in axes.texts)).min() > 0.5
 
 
+def test_patient_draws_both_curves_and_states_their_ends(fit, data):
+    patients = data.iloc[[4, 9]]
+    figure = dslr.plot(fit, newdata=patients, level=0.8)
+    for axes, label in zip(figure.axes, patients.index, strict=True):
+        times = axes.lines[0].get_xdata()
+        table = dslr.predict_survival(fit, patients.loc[[label]], times, 0.8)
+        for arm, line, shading in zip(ARMS, axes.lines, axes.collections, strict=False):
+            own = table[table["arm"] == arm]
+            assert_allclose(line.get_ydata(), 100 * own["estimate"])
+            assert_allclose(heights(shading, times), 100 * own[["conf_low", "conf_high"]])
+        control, treated = table.loc[table["time"] == 4, "estimate"]
+        assert axes.get_title().startswith(f"Patient {label}: {treated:.0%} against {control:.0%}")
+    for wrong in ({"type": "patient"}, {"newdata": data}):
+        with pytest.raises(dslr.InputError, match="1 to 6 patients"):
+            dslr.plot(fit, **wrong)
+
+
 def test_heatmap_averages_patients_in_order_of_their_effect(fit):
     effect = dslr.predict(fit, times=[1, 2, 3, 4]).to_numpy()
     expected = 100 * effect[np.argsort(effect.mean(axis=1), kind="stable")]

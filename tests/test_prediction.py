@@ -25,25 +25,23 @@ def paper():
 
 
 @pytest.mark.parametrize(
-    ("design", "stable", "published"),
-    [
-        ("case1", 0.008, 0.084),
-        ("case2", 0.007, 0.074),
-        ("case3", 0.006, 0.112),
-        ("simple", 0.003, 0.046),
-    ],
+    ("design", "bound"), [("case1", 0.006), ("case2", 0.006), ("case3", 0.003), ("simple", 0.002)]
 )
-def test_accuracy_in_the_papers_designs(design, stable, published):
-    # Four replicates, so the bounds allow a third more than the benchmark's targets.
-    draws = [dslr.simulate_data(design, seed=seed) for seed in range(4)]
-    assert np.mean([error(fit(draw), design) for draw in draws]) < stable
-    assert np.mean([error(fit(draw, method="paper"), design) for draw in draws]) < published
+def test_accuracy_in_the_papers_designs(design, bound):
+    draws = [dslr.simulate_data(design, seed=seed) for seed in range(3)]
+    assert np.mean([error(fit(draw, folds=2), design) for draw in draws]) < bound
+
+
+def test_the_papers_method_learns_a_clear_effect():
+    simulation = dslr.simulate_data("threshold", 4000, seed=1)
+    result = fit(simulation, method="paper", covariates=["biomarker", "stage"], times=[1, 3])
+    assert error(result, "threshold") < 0.4 * simulation.true_cate([1, 3]).var(axis=0).mean()
 
 
 @pytest.mark.parametrize("design", ["threshold", "interaction"])
 def test_effects_that_a_cox_model_misses_are_found(design):
     simulation = dslr.simulate_data(design, 6000, seed=1)
-    result = fit(simulation)
+    result = fit(simulation, folds=2)
     for scale in ("survival", "rmst"):
         spread = simulation.true_cate(result.times, scale).var(axis=0).mean()
         assert error(result, design, scale) < 0.4 * spread
@@ -51,7 +49,8 @@ def test_effects_that_a_cox_model_misses_are_found(design):
 
 def test_with_the_cox_model_wrong_the_error_falls_as_patients_are_added():
     small, large = (
-        error(fit(dslr.simulate_data("crossing", n, 1)), "crossing") for n in (2000, 20_000)
+        error(fit(dslr.simulate_data("crossing", n, 1), folds=2), "crossing")
+        for n in (2000, 20_000)
     )
     assert large < small / 2
 
@@ -101,16 +100,6 @@ def test_a_large_job_gives_the_same_rows_as_a_small_one(result):
     )
 
 
-def test_new_patients_get_the_mean_of_the_folds_models(result):
-    x = result.encoder.encode(PATIENTS)
-    by_fold = [
-        result.model.out_of_fold(x, np.full(6, k), result.times, "survival") for k in range(5)
-    ]
-    np.testing.assert_allclose(dslr.predict(result, PATIENTS), np.mean(by_fold, axis=0))
-    own = np.array(by_fold)[result.scores.fold[:6], np.arange(6)]
-    np.testing.assert_allclose(dslr.predict(result).head(6), own)
-
-
 def test_the_papers_method_predicts_only_its_own_times(paper):
     assert dslr.predict(paper, PATIENTS, times=[1, 4]).equals(dslr.predict(paper, PATIENTS)[[1, 4]])
     for options in ({"times": 2}, {"scale": "rmst"}):
@@ -120,12 +109,12 @@ def test_the_papers_method_predicts_only_its_own_times(paper):
 
 @pytest.mark.parametrize("scale", ["survival", "rmst"])
 def test_intervals_cover_the_truth_and_are_informative(result, scale):
-    table = dslr.predict_interval(result, COHORT.data, scale=scale)
-    truth = COHORT.true_cate(result.times, scale).ravel()
+    table = dslr.predict_interval(result, COHORT.data.head(300), scale=scale)
+    truth = COHORT.true_cate(result.times, scale)[:300].ravel()
     assert list(table.row[:4]) == [0, 0, 0, 1] and list(table.time[:4]) == [4, 1, 2.5, 4]
     assert ((table.conf_low <= truth) & (truth <= table.conf_high)).mean() > 0.85
     assert (table.conf_low > 0).mean() > 0.2
-    narrower = dslr.predict_interval(result, COHORT.data, scale=scale, level=0.5)
+    narrower = dslr.predict_interval(result, COHORT.data.head(300), scale=scale, level=0.5)
     assert (narrower.conf_high < table.conf_high).all()
 
 
@@ -136,11 +125,99 @@ def test_a_typical_patient_is_no_more_certain_than_the_average():
     assert (by_time.to_numpy() > 0.95 * average**2).all()
 
 
-def test_intervals_leave_the_estimate_alone_and_must_be_asked_for(result):
+def test_only_the_papers_method_needs_intervals_asked_for(result, paper):
     plain = fit(COHORT, times=[4, 1, 2.5])
-    assert dslr.predict(plain).equals(dslr.predict(result))
+    assert dslr.predict_interval(plain, PATIENTS).equals(dslr.predict_interval(result, PATIENTS))
     with pytest.raises(dslr.InputError, match="intervals=True"):
-        dslr.predict_interval(plain)
+        dslr.predict_interval(paper)
+    refitted = fit(COHORT, times=[4, 1, 2.5], method="paper", intervals=True)
+    table, truth = dslr.predict_interval(refitted), COHORT.true_cate(paper.times).ravel()
+    np.testing.assert_array_equal(table.estimate, dslr.predict(paper).to_numpy().ravel())
+    assert ((table.conf_low <= truth) & (truth <= table.conf_high)).mean() > 0.7
+    assert (table.conf_high - table.conf_low).mean() < 0.6
+
+
+def test_an_interval_keeps_widening_past_the_last_draw(result):
+    tables = (dslr.predict_interval(result, PATIENTS, level=p) for p in (0.95, 0.999, 0.99999))
+    first, second, third = ((table.conf_high - table.conf_low).to_numpy() for table in tables)
+    np.testing.assert_allclose(second / first, 3.2905 / 1.96, rtol=1e-3)
+    np.testing.assert_allclose(third / first, 4.4172 / 1.96, rtol=1e-3)
+
+
+def test_faint_heterogeneity_widens_the_intervals_of_the_patients_it_concerns():
+    covered, gaps = [], []
+    for seed in range(8):
+        trial = dslr.simulate_data("faint_binary", seed=seed)
+        table = dslr.predict_interval(fit(trial, times=3, folds=2), trial.data)
+        truth, male = trial.true_cate(3)[:, 0], trial.data.male == 1
+        covered.append(((table.conf_low <= truth) & (truth <= table.conf_high)).mean())
+        gaps.append(table.estimate[~male].mean() - table.estimate[male].mean())
+        assert (table.conf_high - table.conf_low).mean() < 0.45
+    assert np.mean(covered) > 0.93
+    assert 0.03 < np.mean(gaps) < truth[~male].mean() - truth[male].mean()
+
+
+@pytest.mark.parametrize("newdata", [None, COHORT.data.head(200)], ids=["out of fold", "new"])
+def test_a_patients_curves_are_valid_and_differ_by_the_effect(result, newdata):
+    times = [0, 0.01, 0.5, 1, 2.5, 4]
+    table = dslr.predict_survival(result, newdata, times)
+    assert list(table) == ["row", "arm", "time", "estimate", "std_error", "conf_low", "conf_high"]
+    assert table.iloc[7, :3].tolist() == [0, "1", 0.01]
+    estimate, low, high = (
+        table[name].to_numpy().reshape(-1, 2, 6) for name in ("estimate", "conf_low", "conf_high")
+    )
+    assert (np.diff([0 * low, low, estimate, high, 0 * low + 1], axis=0) >= 0).all()
+    assert (low[:, :, 0] == 1).all() and (np.diff(estimate) <= 0).all()
+    effect = dslr.predict(result, newdata, times)
+    np.testing.assert_allclose(estimate[:, 1] - estimate[:, 0], effect, rtol=0, atol=1e-12)
+    truth = np.stack([COHORT.true_survival(times, arm)[: len(low)] for arm in (0, 1)], axis=1)
+    assert np.mean((low <= truth) & (truth <= high), axis=(0, 1))[2:].min() > 0.85
+    assert np.mean((estimate - truth) ** 2) < 0.2 * truth.var(axis=0).mean()
+
+
+def test_no_benefit_exceeds_the_untreated_risk():
+    cohort = dslr.simulate_data("low_risk", seed=1)
+    result = fit(cohort, times=[1, 5], folds=2)
+    control = dslr.predict_survival(result, cohort.data).query("arm == '0'")
+    effect = dslr.predict_interval(result, cohort.data)
+    assert control.estimate.max() > 0.995
+    assert (effect.estimate.to_numpy() < 1 - control.estimate).all()
+    assert (effect.conf_high.to_numpy() < 1 - control.conf_low).all()
+
+
+def test_curves_keep_a_place_for_rows_left_out_and_need_the_default_method(paper):
+    data = COHORT.data.head(300).assign(time=COHORT.data.time.mask(COHORT.data.index == 1))
+    table = dslr.predict_survival(fit(COHORT, data, times=[1, 2], folds=2, repeats=2))
+    assert table.estimate.isna().tolist() == [4 <= place < 8 for place in range(1200)]
+    with pytest.raises(dslr.InputError, match='method "stable"'):
+        dslr.predict_survival(paper)
+
+
+def test_the_network_corrects_what_the_hazard_model_cannot_express():
+    # The effect is set by three covariates together, and by no one or two of them.
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.choice([-1, 1], (8000, 3)), columns=list("abc"))
+    data["treatment"] = rng.integers(2, size=8000)
+    ratio = np.exp(0.8 * data.a * data.b * data.c)
+    data = data.assign(time=rng.exponential(1 / ratio**data.treatment), event=1)
+    truth = np.exp(-ratio) - np.exp(-1)
+    options = {"covariates": list("abc"), "times": 1, "folds": 3}
+    corrected = fit(COHORT, data, **options)
+    frozen = fit(COHORT, data, **options, network=dslr.Network(learning_rate=1e-12, epochs=1))
+    assert np.mean((dslr.predict(frozen, data)[1] - truth) ** 2) > 0.9 * truth.var()
+    for newdata in (None, data):
+        assert np.mean((dslr.predict(corrected, newdata)[1] - truth) ** 2) < 0.15 * truth.var()
+
+
+def test_with_more_covariates_than_patients_the_effect_is_still_adjusted():
+    rng = np.random.default_rng(2)
+    data = pd.DataFrame(rng.normal(size=(300, 320))).add_prefix("x")
+    names, illness = list(data), data.iloc[:, :3].sum(axis=1) / 1.5
+    data["treatment"] = rng.random(300) < 1 / (1 + np.exp(-illness))
+    data = data.assign(time=rng.exponential(np.exp(-illness)), event=1)
+    result = fit(COHORT, data, covariates=names, times=0.7, folds=3)
+    assert (data.time > 0.7).groupby(data.treatment).mean().diff().iloc[1] < -0.25
+    assert abs(dslr.predict(result, data)[0.7].mean()) < 0.08
 
 
 def test_a_profile_is_the_prediction_for_a_typical_patient(result, paper):

@@ -17,7 +17,7 @@ COVARIATES = ["age", "male", "stage", "biomarker", "histology"]
 
 
 def fitted(data, **options):
-    defaults = {"covariates": COVARIATES, "times": TIMES, "seed": 1}
+    defaults = {"covariates": COVARIATES, "times": TIMES, "seed": 1, "repeats": 1}
     return dslr.fit(data, time="time", event="event", treatment="treatment", **defaults | options)
 
 
@@ -262,7 +262,9 @@ def test_other_kinds_of_fit_answer_every_question_after_loading(data, options, t
         pd.testing.assert_frame_equal(ask(loaded), table)
 
 
-@pytest.mark.parametrize("module", [averages, projection, heterogeneity, dslr.diagnostics])
+@pytest.mark.parametrize(
+    "module", [averages, projection, heterogeneity, dslr.questions.diagnostics]
+)
 def test_the_examples_in_the_help_run(module):
     failed, attempted = doctest.testmod(module)
     assert attempted

@@ -40,10 +40,16 @@ QUESTIONS = {
         fit_with(s.data, method="paper", weights="w", cluster="site")
     ),
     "predict(dsl(Surv(time, event) ~ ., strong, 'treatment', seed = 5))": lambda s: dslr.predict(
-        fit_where_the_network_matters()
+        fit_with_products()
     ),
     "predict_interval(fit, data[1:3, ], 2, 'rmst', 0.8)": lambda s: dslr.predict_interval(
         s.fit, s.data.head(3), 2, "rmst", 0.8
+    ),
+    "predict_survival(fit, data[1:3, ], 2:1, 0.8)": lambda s: dslr.predict_survival(
+        s.fit, s.data.head(3), [2, 1], 0.8
+    ),
+    "predict_survival(fit_with(repeats = 2, times = 2))": lambda s: dslr.predict_survival(
+        fit_with(s.data, repeats=2, times=2)
     ),
     "pseudo_outcomes(fit)": lambda s: dslr.pseudo_outcomes(s.fit),
     "effect_profile(fit, 'stage')": lambda s: dslr.effect_profile(s.fit, "stage"),
@@ -106,7 +112,7 @@ def fit_with(data, **arguments):
         return dslr.fit(data, **roles, folds=3, seed=5, **arguments)
 
 
-def fit_where_the_network_matters():
+def fit_with_products():
     cohort = dslr.simulate_data("interaction", 1500, 1)
     roles = {"time": "time", "event": "event", "treatment": "treatment"}
     return dslr.fit(cohort.data, **roles, covariates=cohort.covariates, seed=5)

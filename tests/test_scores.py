@@ -9,10 +9,11 @@ from simulated import fit
 from sklearn.linear_model import LogisticRegression
 
 import dslr
-from dslr.nuisance.crossfit import Plan, score_patients
-from dslr.nuisance.sample import Sample
-from dslr.recipe import Recipe
-from dslr.timeline import Clock, ScoreGrid
+from dslr.hazards.sample import Sample
+from dslr.scores import score_of
+from dslr.scores.crossfit import score_patients
+from dslr.scores.grid import ScoreGrid
+from dslr.scores.nuisances import Nuisances, Scoring
 
 N = 400_000
 COLUMNS = {"time": "time", "event": "event", "treatment": "treatment"}
@@ -36,11 +37,11 @@ def curve(rates):
 
 def models(rates, tied):
     def model(arm):
-        def curves(x):
+        def curves(patients):
             def read(times, side="right"):
                 if tied:
                     times = np.floor(times) if side == "right" else np.ceil(times) - 1
-                return np.exp(-rates[x.astype(int), arm] * times)
+                return np.exp(-rates[patients.x, arm] * times)
 
             return read
 
@@ -57,19 +58,17 @@ def scores_with(method, wrong, tied=False):
     death, dropout = (rng.exponential(1 / TRUE[name][x, arm]) for name in "SG")
     if tied:
         death, dropout = np.ceil(death), np.ceil(dropout)
-    sample = Sample(x[:, None], np.minimum(death, dropout), death <= dropout, arm, np.ones(N))
+    time, column = np.minimum(death, dropout), x[:, None]
+    sample = Sample(column, column, time, death <= dropout, arm, np.ones(N))
     used = {name: (WRONG if name in wrong else TRUE)[name] for name in TRUE}
-    events = sample.time[sample.event]
-    scores, _ = score_patients(
-        sample,
-        logit(used["e"][x, 1]),
+    nuisances = Nuisances(
         models(used["S"], tied),
         models(used["G"], tied),
-        ScoreGrid.of(sample.time, sample.event, TIMES, TIMES),
-        Plan(TIMES, TIMES, Clock.of(events, TIMES), None),
-        Recipe(method, 5, None, None, None, (), 1e-3, 1e-3),
+        lambda some: logit(used["e"][some.x[:, 0], 1]),
     )
-    return scores, x
+    grid = ScoreGrid.of(time, sample.event, TIMES, TIMES)
+    scoring = Scoring(None, None, None, 1e-3, 1e-3, augmented=method == "stable")
+    return score_patients(sample, nuisances, grid, scoring).scores(arm, None, 1e-3), x
 
 
 def z_scores(values, x, expected):
@@ -90,12 +89,16 @@ EFFECT = curve(TRUE["S"])[:, 1] - curve(TRUE["S"])[:, 0]
 def test_the_score_is_unbiased(method, wrong, tied):
     scores, x = scores_with(method, wrong, tied)
     assert z_scores(scores.effect(), x, EFFECT).max() < 3.5
-    assert z_scores(scores.arm(1), x, curve(TRUE["S"])[:, 1]).max() < 3.5
+    treated = score_of(scores.survival[1, 0], scores.residual[0], scores.inverse_propensity[1])
+    assert z_scores(treated, x, curve(TRUE["S"])[:, 1]).max() < 3.5
     if tied:
         rmst = np.cumsum(EFFECT, axis=1) - EFFECT
     else:
         area = (1 - curve(TRUE["S"])) / TRUE["S"][..., None]
         rmst = area[:, 1] - area[:, 0]
+    if not tied:
+        parts = scores.rmst_control[0], scores.rmst_residual[0], scores.inverse_propensity[0]
+        assert z_scores(score_of(*parts), x, area[:, 0]).max() < 3.5
     later = slice(tied, None)  # under ties, nothing can differ before time 1
     assert z_scores(scores.effect("rmst")[:, later], x, rmst[:, later]).max() < 3.5
 
@@ -132,12 +135,12 @@ def test_no_score_uses_a_model_trained_on_its_patient(options):
     simulation = dslr.simulate_data("threshold", 400, seed=2)
     options = options | {"times": [1, 2, 4], "network": dslr.Network(epochs=1)}
     before = fit(simulation, **options)
-    fold = before.scores.fold
+    fold = before.scores.fold[0]
     moved = (fold == 0) & (np.arange(400) % 2 == 0)
     data = simulation.data.assign(time=simulation.data.time * np.where(moved, 0.3, 1))
     after = fit(simulation, data, **options)
 
-    np.testing.assert_array_equal(after.scores.fold, fold)
+    np.testing.assert_array_equal(after.scores.fold[0], fold)
     for scale in ("survival", "rmst"):
         change = np.abs(after.scores.effect(scale) - before.scores.effect(scale)).max(axis=1)
         assert change[(fold == 0) & ~moved].max() < 1e-4
@@ -149,7 +152,7 @@ def test_the_papers_scores_match_a_plain_implementation():
     data, names, times = simulation.data, list(simulation.covariates)[:3], [0.5, 1.5]
     options = {"method": "paper", "min_propensity": 1e-6, "min_censoring": 1e-6}
     result = fit(simulation, covariates=names, times=times, **options)
-    inside = result.scores.fold == 0
+    inside = result.scores.fold[0] == 0
     training, tested = data[~inside], data[inside]
     chance = (
         LogisticRegression().fit(training[names], training.treatment).predict_proba(tested[names])
@@ -201,7 +204,13 @@ def small_trial(seed, n, rate, leave):
     return data, [KaplanMeierFitter().fit(g.time, g.event) for _, g in data.groupby("treatment")]
 
 
-SPARSE = {"covariates": [], "times": 1, "propensity_model": 0.5, "network": dslr.Network(epochs=1)}
+SPARSE = {
+    "covariates": [],
+    "repeats": 1,
+    "times": 1,
+    "propensity_model": 0.5,
+    "network": dslr.Network(epochs=1),
+}
 
 
 @pytest.mark.parametrize("method", ["stable", "paper"])

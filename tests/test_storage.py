@@ -1,5 +1,6 @@
 """The model file: round trips, privacy, atomic saving, damage, and files of earlier releases."""
 
+import dataclasses
 import json
 import os
 import pickle
@@ -12,10 +13,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from fixtures.answers import ANSWERS
 from input_cases import clean, fit, with_cells
 
 import dslr
-from dslr import limits, storage
+from dslr import storage
+from dslr.base import limits
+from dslr.storage import format2
 
 FIXTURES = Path(__file__).parent / "fixtures"
 DATA = clean().rename(index="patient-{}".format)
@@ -41,12 +45,13 @@ def split(contents):
 def join(header, arrays):
     text = json.dumps(header).encode()
     size = 28 + len(text) + len(arrays) + 4
-    body = b"\x89DSLR\r\n\x1a" + struct.pack("<IQQ", 1, len(text), size) + text + arrays
+    body = b"\x89DSLR\r\n\x1a" + struct.pack("<IQQ", 2, len(text), size) + text + arrays
     return body + struct.pack("<I", zlib.crc32(body))
 
 
 @pytest.mark.parametrize(
-    "options", [{"intervals": True, "cluster": "age", "weights": "bmi"}, {"method": "paper"}]
+    "options",
+    [{"repeats": 2, "cluster": "age", "weights": "bmi"}, {"method": "paper", "intervals": True}],
 )
 def test_round_trip_changes_no_answer(options, tmp_path):
     original = fit(DATA, **options)
@@ -54,6 +59,7 @@ def test_round_trip_changes_no_answer(options, tmp_path):
     loaded = dslr.load(str(tmp_path / "fit.dslr"))
     questions = [
         dslr.predict,
+        dslr.predict_interval,
         dslr.pseudo_outcomes,
         lambda one: dslr.predict(one, DATA),
         lambda one: dslr.effect_profile(one, "age"),
@@ -146,7 +152,7 @@ def test_bad_arguments(result, tmp_path):
         (lambda b: b[:-1], "truncated"),
         (lambda b: b + b"\n", "too long"),
         (lambda b: b[:-9] + bytes([b[-9] ^ 1]) + b[-8:], "checksum"),
-        (lambda b: b[:8] + b"\x02" + b[9:], "version 2, newer .* Upgrade"),
+        (lambda b: b[:8] + b"\x03" + b[9:], "version 3, newer .* Upgrade"),
         (lambda b: b.replace(b"\r\n", b"\n"), "not a dslr model file"),
         (lambda b: DATA.to_csv().encode(), "not a dslr model file"),
         (lambda b: pickle.dumps({"times": [1]}), "not a dslr model file"),
@@ -200,12 +206,23 @@ def test_load_and_predict_need_no_modelling_library(path):
     assert run.stdout.strip() == b""
 
 
-@pytest.mark.parametrize("name", ["format-1", "format-1-paper"])
-def test_files_of_earlier_releases_predict_as_they_did(name):
+@pytest.mark.parametrize("name", sorted(path.stem for path in FIXTURES.glob("*.dslr")))
+def test_files_of_every_release_answer_as_they_did(name):
     frozen = json.loads((FIXTURES / f"{name}.json").read_text())
-    stored = dslr.load(FIXTURES / f"{name}.dslr")
-    effect = dslr.predict(stored, pd.DataFrame(frozen["newdata"]))
-    np.testing.assert_allclose(effect, frozen["predict"], atol=1e-6)
-    if "average_effect" in frozen:
-        average = dslr.average_effect(stored).estimate
-        np.testing.assert_allclose(average, frozen["average_effect"], atol=1e-6)
+    opened, new = dslr.load(FIXTURES / f"{name}.dslr"), pd.DataFrame(frozen.pop("newdata"))
+    for stored in (opened, storage.from_bytes(storage.to_bytes(opened))):
+        for question, answer in frozen.items():
+            np.testing.assert_allclose(ANSWERS[question](stored, new), answer, atol=1e-6)
+
+
+def test_a_fit_of_format_1_says_to_fit_again_for_what_it_never_held():
+    stored = dslr.load(FIXTURES / "format-1.dslr")
+    assert stored.settings.repeats == 1
+    for question in (dslr.predict_survival, dslr.predict_interval):
+        with pytest.raises(dslr.InputError, match="Fit again"):
+            question(stored)
+
+
+def test_the_schema_leaves_no_field_of_a_class_unstored():
+    for name, (build, fields) in format2.SCHEMA.items():
+        assert set(fields) == {field.name for field in dataclasses.fields(build)}, name

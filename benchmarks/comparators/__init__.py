@@ -8,7 +8,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 
 from benchmarks.comparators import parts
 from benchmarks.problem import Problem
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 Learner = Callable[[Problem, Array], Array]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.comparators.parts import between_horizons
 from benchmarks.problem import Problem
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 
 def is_installed() -> bool:

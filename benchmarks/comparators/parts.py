@@ -9,8 +9,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, cross_val_predict
 
 from benchmarks.problem import Problem
-from dslr.arrays import Array
-from dslr.nuisance.cox import baseline_hazard, cox_coefficients
+from dslr.base.arrays import Array
+from dslr.hazards.risk_sets import baseline_hazard
+from dslr.scores.cox import cox_coefficients
 
 BOUND = 0.05  # the least propensity and censoring survival in any denominator
 KNOTS = 100

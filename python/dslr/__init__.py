@@ -1,11 +1,10 @@
 """Each patient's treatment effect on survival, at every time of follow-up."""
 
-from dslr.diagnostics import diagnose
 from dslr.errors import DataWarning, InputError
-from dslr.fitting import fit
-from dslr.network import Network
+from dslr.fitting.fit import fit
+from dslr.fitting.result import Fit
+from dslr.learner.network import Network
 from dslr.plots import plot
-from dslr.prediction import effect_profile, predict, predict_interval, pseudo_outcomes
 from dslr.questions import (
     adjusted_survival,
     average_effect,
@@ -14,7 +13,14 @@ from dslr.questions import (
     effect_projection,
     effect_ranking,
 )
-from dslr.result import Fit
+from dslr.questions.diagnostics import diagnose
+from dslr.questions.patients import (
+    effect_profile,
+    predict,
+    predict_interval,
+    predict_survival,
+    pseudo_outcomes,
+)
 from dslr.simulation import simulate_data
 from dslr.storage import load, save
 
@@ -36,6 +42,7 @@ __all__ = [
     "plot",
     "predict",
     "predict_interval",
+    "predict_survival",
     "pseudo_outcomes",
     "save",
     "simulate_data",

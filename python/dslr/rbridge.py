@@ -20,10 +20,10 @@ import pandas as pd
 
 import dslr
 from dslr import storage
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort.terms import Term
 from dslr.errors import DataWarning, InputError, called_from_r
-from dslr.result import Fit
+from dslr.fitting.result import Fit
 
 Node = dict[str, Any]
 

@@ -39,11 +39,14 @@
 #' @param min_propensity,min_censoring Lower bounds on the chance of either arm and on the chance of
 #'   staying uncensored. By default the method's own.
 #' @param weights,cluster The names of columns of sampling weights and of cluster labels.
-#' @param intervals `TRUE` also fits what [predict_interval()] needs, which takes longer.
+#' @param intervals With `method = "paper"`, `TRUE` also refits on halves of the cohort for
+#'   [predict_interval()]. The default method always has intervals.
 #' @param seed A whole number. By default drawn from R's generator, so [set.seed()] works.
 #' @param n_jobs The number of parallel workers. Results do not depend on it.
 #' @param progress `TRUE` or `FALSE`. By default a bar shows during long work at the console.
 #' @param scheduler The address of a Dask scheduler to run on, such as `"tcp://127.0.0.1:8786"`.
+#' @param repeats How many random splits into folds to average over, so that the seed matters less.
+#'   By default 5 for a small trial, falling to 1 for a registry; 1 with `method = "paper"`.
 #' @return A list of class `dsl_fit`, plain data that [saveRDS()] can store. It holds patient rows:
 #'   see [save_dsl()]. `fit$times` is its grid, and `fit$settings` its choices and seed.
 #' @references Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes
@@ -61,7 +64,7 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
                 method = "stable", folds = 5, survival_model = "cox", censoring_model = "cox",
                 propensity_model = "logistic", network = NULL, min_propensity = NULL,
                 min_censoring = NULL, weights = NULL, cluster = NULL, intervals = FALSE,
-                seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL) {
+                seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL, repeats = NULL) {
   refuse_extra_arguments(...)
   treatment <- column_name(treatment, "treatment")
   weights <- column_name(weights, "weights", optional = TRUE)
@@ -85,7 +88,7 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
     network = if (is.object(network)) network else unname(network),
     min_propensity = min_propensity, min_censoring = min_censoring, weights = weights,
     cluster = cluster, intervals = intervals, seed = choose_seed(seed), n_jobs = n_jobs,
-    progress = progress_callback(progress), scheduler = scheduler
+    progress = progress_callback(progress), scheduler = scheduler, repeats = repeats
   )
   fit$call <- portable_call(match.call())
   fit$formula <- portable_call(formula)

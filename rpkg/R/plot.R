@@ -8,6 +8,7 @@
 #' |---|---|---|
 #' | `"average"` | [average_effect()] with its band | `by`, `target`, `scale`, `level` |
 #' | `"profile"` | [effect_profile()], a panel per covariate | `vary`, `values`, `scale`, `level` |
+#' | `"patient"` | [predict_survival()], a panel per patient | `newdata`, `level` |
 #' | `"heatmap"` | each patient's out-of-fold effect at each time | `scale` |
 #' | `"forest"` | subgroup effects at one time | `by`, `time`, `target`, `scale`, `level` |
 #' | `"survival"` | Kaplan-Meier beside [adjusted_survival()], and numbers at risk | `level` |
@@ -16,11 +17,13 @@
 #' | `"calibration"` | estimated against predicted effect: see [effect_calibration()] | `level` |
 #' | `"toc"` | the targeting curve of [effect_ranking()] | `time`, `level` |
 #'
-#' A fit saved without patients can draw only `"profile"`. With one time, curves become rows.
+#' A fit saved without patients can draw only `"profile"` and `"patient"`. With one time, curves of
+#' effects become rows.
 #'
 #' @inheritParams average_effect
 #' @param object,x A fit from [dsl()].
-#' @param type Which plot. By default `"profile"` if `vary` is given, and otherwise `"average"`.
+#' @param type Which plot. By default `"profile"` with `vary`, `"patient"` with `newdata`, and
+#'   otherwise `"average"`.
 #' @param ... For `plot()`, the arguments of `autoplot()`. For `autoplot()`, must be empty.
 #' @param vary The names of one or more covariates. By default the first six.
 #' @param values The values of the one covariate in `vary`, or a list of values named by covariate.
@@ -28,17 +31,20 @@
 #'   several names (by default the first eight), and splits a number with more than five values at
 #'   its median.
 #' @param time One of the fit's times. By default the largest.
+#' @param newdata Up to six patients, whose curves under each arm are drawn.
 #' @return A ggplot, which you can restyle with `+` and save with [ggplot2::ggsave()]. Inside a loop
 #'   or a function, `print()` it. Its `$data` holds the numbers drawn.
 #' @examplesIf dslr_status()$ready
 #' trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
 #' fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = 1:10 / 2, seed = 1)
 #' plot(fit, by = "sex")
+#' plot(fit, newdata = data.frame(age = 60, sex = 1, node4 = 0))
 #' plot(fit, vary = c("age", "node4"), values = list(age = c(45, 60, 75)))
 #' plot(fit, type = "forest", time = 5) + ggplot2::labs(title = "Five-year survival")
 #' @export
 autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NULL, by = NULL,
-                             time = NULL, target = "all", scale = "survival", level = 0.95) {
+                             time = NULL, target = "all", scale = "survival", level = 0.95,
+                             newdata = NULL) {
   refuse_extra_arguments(...)
   if (is.null(vary) && identical(type, "profile") && length(object$r_terms) > 0) {
     stop_input("Name the covariates to draw in `vary`.")
@@ -51,7 +57,8 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
     "plots.describe",
     fit = object, type = type, unit = object$time_unit, vary = vary,
     values = if (is.list(values)) lapply(values, as_vector) else as_vector(values), by = by,
-    time = unclass(as_times(time, object$time_unit)), target = target, scale = scale, level = level
+    time = unclass(as_times(time, object$time_unit)), target = target, scale = scale, level = level,
+    newdata = prepare_newdata(object, newdata)
   ))
 }
 

@@ -7,7 +7,7 @@
 #' @inheritParams average_effect
 #' @param object,fit A fit from [dsl()], under either name.
 #' @param newdata A data frame with the covariates, matched by name. By default the training rows,
-#'   each predicted by a network that did not train on it.
+#'   each predicted by models that never saw it.
 #' @param times By default the fit's own. With `method = "stable"`, any times up to its largest.
 #' @param ... Must be empty.
 #' @return A matrix with one row per row of the data and one column per time. Training rows that
@@ -40,15 +40,15 @@ by_time <- function(values, times, rows = NULL) {
 
 #' Intervals for each patient's effect
 #'
-#' The effect that [predict.dsl_fit()] gives, with a confidence interval at each time. The fit needs
-#' `intervals = TRUE`.
+#' The effect that [predict.dsl_fit()] gives, with a confidence interval at each time. A fit with
+#' `method = "paper"` needs `intervals = TRUE`.
 #'
 #' @section What the interval covers:
-#' It allows for sampling variability and adds an allowance for smoothing. It covers the true effect
-#' *on average* over patients and times, and not for each patient: expect it to miss where the
-#' effect jumps sharply, and for patients unlike those in the data. It does not allow for unmeasured
-#' confounding. It is about the mean effect among patients with these covariates, and not about
-#' what will happen to one person.
+#' It allows for sampling variability, and for not knowing how much patients differ. It covers the
+#' true effect *on average* over patients and times, not for each patient: expect it to miss where
+#' the effect jumps sharply, and for patients unlike those in the data. It does not allow for
+#' unmeasured confounding. It is about the mean effect among patients with these covariates, and not
+#' about what will happen to one person.
 #'
 #' @inheritParams average_effect
 #' @inheritParams predict.dsl_fit
@@ -56,19 +56,40 @@ by_time <- function(values, times, rows = NULL) {
 #'   `estimate`, `std.error`, `conf.low` and `conf.high`.
 #' @examplesIf dslr_status()$ready
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
-#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx",
-#'   times = 365.25 * 1:5, intervals = TRUE, seed = 1
-#' )
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' predict_interval(fit, data.frame(age = 60, sex = 1, node4 = 0))
 #' @export
 predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "survival", level = 0.95) {
+  patients_table("predict_interval", fit, newdata, times, scale = scale, level = level)
+}
+
+#' Each patient's survival under each arm
+#'
+#' For a patient with these covariates: the chance of being alive at each time without treatment,
+#' and with it. A curve never rises and lies between 0 and 1, and treated minus control equals
+#' [predict.dsl_fit()]. `plot(fit, newdata = )` draws them.
+#'
+#' The intervals are as in [predict_interval()]. Those of the two arms share the doubt about
+#' prognosis, so they can overlap where the effect is clear: judge that by its own interval.
+#'
+#' @inheritParams average_effect
+#' @inheritParams predict.dsl_fit
+#' @return A data frame, row 1 first and its control arm first: `row` (the row's number in the
+#'   data), `arm`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`.
+#' @examplesIf dslr_status()$ready
+#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
+#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
+#' predict_survival(fit, data.frame(age = 60, sex = 1, node4 = 0), times = 1826)
+#' @export
+predict_survival <- function(fit, newdata = NULL, times = NULL, level = 0.95) {
+  patients_table("predict_survival", fit, newdata, times, level = level)
+}
+
+patients_table <- function(verb, fit, newdata, times, ...) {
   times <- as_times(times, check_fit(fit)$time_unit)
-  table <- core(
-    "predict_interval",
-    fit = fit, newdata = prepare_newdata(fit, newdata), times = times, scale = scale, level = level
-  )
+  table <- core(verb, fit = fit, newdata = prepare_newdata(fit, newdata), times = times, ...)
   # A fit made in Python labels its rows by a pandas index.
-  per_row <- length(if (is.null(times)) fit$times else times)
+  per_row <- length(if (is.null(times)) fit$times else times) * max(length(unique(table$arm)), 1)
   table$row <- rep(seq_len(nrow(table) / per_row), each = per_row)
   dotted(table)
 }
@@ -99,7 +120,7 @@ pseudo_outcomes <- function(fit) {
 #' @inheritParams average_effect
 #' @param vary A covariate's name.
 #' @param values Its values. By default its levels, or a few rounded quantiles.
-#' @return A data frame: the covariate, `time` and `estimate`. A fit with `intervals = TRUE` adds
+#' @return A data frame: the covariate, `time` and `estimate`. If the fit has intervals, also
 #'   `std.error`, `conf.low` and `conf.high`, as in [predict_interval()].
 #' @examplesIf dslr_status()$ready
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")

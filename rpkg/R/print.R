@@ -57,7 +57,7 @@ print.summary.dsl_fit <- function(x, ...) {
 report_on <- function(fit, level, more = list) {
   estimates <- if (fit$has_data) {
     tryCatch(
-      c(dotted_parts(core("reports.headline", fit = fit, level = level)), more()),
+      c(dotted_parts(core("questions.reports.headline", fit = fit, level = level)), more()),
       dslr_setup_error = function(error) list(absent = "Python is not ready. See dslr_status()."),
       dslr_input_error = function(error) list(absent = conditionMessage(error))
     )
@@ -154,8 +154,9 @@ heterogeneity_lines <- function(report) {
 
 settings_text <- function(settings) {
   sprintf(
-    "Models: %s survival, %s censoring, %s propensity; %s folds; seed %.0f.",
+    "Models: %s survival, %s censoring, %s propensity; %s folds%s; seed %.0f.",
     settings$survival_model, settings$censoring_model, settings$propensity_model, settings$folds,
+    if (isTRUE(settings$repeats > 1)) paste(",", settings$repeats, "repeats") else "",
     as.double(settings$seed)
   )
 }

@@ -55,7 +55,7 @@ augment.dsl_fit <- function(x, data = NULL, newdata = NULL, ..., times = NULL, s
   refuse_extra_arguments(...)
   if (is.null(newdata) && !is.null(data)) {
     as_frame(data, "data")
-    core("reports.check_training_data", fit = x, data = prepare_newdata(x, data))
+    core("questions.reports.check_training_data", fit = x, data = prepare_newdata(x, data))
   }
   effects <- predict(x, newdata, times, scale)
   rows <- if (is.null(newdata)) data else newdata

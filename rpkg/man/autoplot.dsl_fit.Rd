@@ -15,7 +15,8 @@
   time = NULL,
   target = "all",
   scale = "survival",
-  level = 0.95
+  level = 0.95,
+  newdata = NULL
 )
 
 \method{plot}{dsl_fit}(x, ...)
@@ -23,7 +24,8 @@
 \arguments{
 \item{object, x}{A fit from \code{\link[=dsl]{dsl()}}.}
 
-\item{type}{Which plot. By default \code{"profile"} if \code{vary} is given, and otherwise \code{"average"}.}
+\item{type}{Which plot. By default \code{"profile"} with \code{vary}, \code{"patient"} with \code{newdata}, and
+otherwise \code{"average"}.}
 
 \item{...}{For \code{plot()}, the arguments of \code{autoplot()}. For \code{autoplot()}, must be empty.}
 
@@ -44,6 +46,8 @@ which gives most weight to patients who could have had either treatment.}
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}
 
 \item{level}{The confidence level.}
+
+\item{newdata}{Up to six patients, whose curves under each arm are drawn.}
 }
 \value{
 A ggplot, which you can restyle with \code{+} and save with \code{\link[ggplot2:ggsave]{ggplot2::ggsave()}}. Inside a loop
@@ -58,6 +62,7 @@ that estimate. Values above the zero line favour treatment.
    \code{type} \tab shows \tab takes \cr
    \code{"average"} \tab \code{\link[=average_effect]{average_effect()}} with its band \tab \code{by}, \code{target}, \code{scale}, \code{level} \cr
    \code{"profile"} \tab \code{\link[=effect_profile]{effect_profile()}}, a panel per covariate \tab \code{vary}, \code{values}, \code{scale}, \code{level} \cr
+   \code{"patient"} \tab \code{\link[=predict_survival]{predict_survival()}}, a panel per patient \tab \code{newdata}, \code{level} \cr
    \code{"heatmap"} \tab each patient's out-of-fold effect at each time \tab \code{scale} \cr
    \code{"forest"} \tab subgroup effects at one time \tab \code{by}, \code{time}, \code{target}, \code{scale}, \code{level} \cr
    \code{"survival"} \tab Kaplan-Meier beside \code{\link[=adjusted_survival]{adjusted_survival()}}, and numbers at risk \tab \code{level} \cr
@@ -68,7 +73,8 @@ that estimate. Values above the zero line favour treatment.
 }
 
 
-A fit saved without patients can draw only \code{"profile"}. With one time, curves become rows.
+A fit saved without patients can draw only \code{"profile"} and \code{"patient"}. With one time, curves of
+effects become rows.
 }
 
 \examples{
@@ -76,6 +82,7 @@ A fit saved without patients can draw only \code{"profile"}. With one time, curv
 trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
 fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = 1:10 / 2, seed = 1)
 plot(fit, by = "sex")
+plot(fit, newdata = data.frame(age = 60, sex = 1, node4 = 0))
 plot(fit, vary = c("age", "node4"), values = list(age = c(45, 60, 75)))
 plot(fit, type = "forest", time = 5) + ggplot2::labs(title = "Five-year survival")
 \dontshow{\}) # examplesIf}

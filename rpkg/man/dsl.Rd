@@ -26,7 +26,8 @@ dsl(
   seed = NULL,
   n_jobs = NULL,
   progress = NULL,
-  scheduler = NULL
+  scheduler = NULL,
+  repeats = NULL
 )
 }
 \arguments{
@@ -63,7 +64,8 @@ staying uncensored. By default the method's own.}
 
 \item{weights, cluster}{The names of columns of sampling weights and of cluster labels.}
 
-\item{intervals}{\code{TRUE} also fits what \code{\link[=predict_interval]{predict_interval()}} needs, which takes longer.}
+\item{intervals}{With \code{method = "paper"}, \code{TRUE} also refits on halves of the cohort for
+\code{\link[=predict_interval]{predict_interval()}}. The default method always has intervals.}
 
 \item{seed}{A whole number. By default drawn from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 
@@ -72,6 +74,9 @@ staying uncensored. By default the method's own.}
 \item{progress}{\code{TRUE} or \code{FALSE}. By default a bar shows during long work at the console.}
 
 \item{scheduler}{The address of a Dask scheduler to run on, such as \code{"tcp://127.0.0.1:8786"}.}
+
+\item{repeats}{How many random splits into folds to average over, so that the seed matters less.
+By default 5 for a small trial, falling to 1 for a registry; 1 with \code{method = "paper"}.}
 }
 \value{
 A list of class \code{dsl_fit}, plain data that \code{\link[=saveRDS]{saveRDS()}} can store. It holds patient rows:

@@ -19,7 +19,7 @@ effect_profile(fit, vary, values = NULL, scale = "survival", level = 0.95)
 \item{level}{The confidence level.}
 }
 \value{
-A data frame: the covariate, \code{time} and \code{estimate}. A fit with \code{intervals = TRUE} adds
+A data frame: the covariate, \code{time} and \code{estimate}. If the fit has intervals, also
 \code{std.error}, \code{conf.low} and \code{conf.high}, as in \code{\link[=predict_interval]{predict_interval()}}.
 }
 \description{

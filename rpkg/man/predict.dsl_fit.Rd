@@ -17,7 +17,7 @@
 \item{object, fit}{A fit from \code{\link[=dsl]{dsl()}}, under either name.}
 
 \item{newdata}{A data frame with the covariates, matched by name. By default the training rows,
-each predicted by a network that did not train on it.}
+each predicted by models that never saw it.}
 
 \item{times}{By default the fit's own. With \code{method = "stable"}, any times up to its largest.}
 

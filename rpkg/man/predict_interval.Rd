@@ -16,7 +16,7 @@ predict_interval(
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
 
 \item{newdata}{A data frame with the covariates, matched by name. By default the training rows,
-each predicted by a network that did not train on it.}
+each predicted by models that never saw it.}
 
 \item{times}{By default the fit's own. With \code{method = "stable"}, any times up to its largest.}
 
@@ -30,24 +30,22 @@ A data frame, all times of row 1 first: \code{row} (the row's number in the data
 \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}.
 }
 \description{
-The effect that \code{\link[=predict.dsl_fit]{predict.dsl_fit()}} gives, with a confidence interval at each time. The fit needs
-\code{intervals = TRUE}.
+The effect that \code{\link[=predict.dsl_fit]{predict.dsl_fit()}} gives, with a confidence interval at each time. A fit with
+\code{method = "paper"} needs \code{intervals = TRUE}.
 }
 \section{What the interval covers}{
 
-It allows for sampling variability and adds an allowance for smoothing. It covers the true effect
-\emph{on average} over patients and times, and not for each patient: expect it to miss where the
-effect jumps sharply, and for patients unlike those in the data. It does not allow for unmeasured
-confounding. It is about the mean effect among patients with these covariates, and not about
-what will happen to one person.
+It allows for sampling variability, and for not knowing how much patients differ. It covers the
+true effect \emph{on average} over patients and times, not for each patient: expect it to miss where
+the effect jumps sharply, and for patients unlike those in the data. It does not allow for
+unmeasured confounding. It is about the mean effect among patients with these covariates, and not
+about what will happen to one person.
 }
 
 \examples{
 \dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
-fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx",
-  times = 365.25 * 1:5, intervals = TRUE, seed = 1
-)
+fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 predict_interval(fit, data.frame(age = 60, sex = 1, node4 = 0))
 \dontshow{\}) # examplesIf}
 }

@@ -9,8 +9,9 @@ simulate_data(design, n = NULL, seed = NULL)
 \arguments{
 \item{design}{One of the paper's (\code{"case1"}, \code{"case2"}, \code{"case3"}, \code{"simple"}), or one that looks
 like clinical data: \code{"null"}, \code{"constant"}, \code{"threshold"}, \code{"interaction"}, \code{"crossing"},
-\code{"delayed"}, \code{"few_treated"}, \code{"arm_censoring"}, \code{"ties"}, \code{"categorical"}, \code{"composite"} or
-\code{"clustered"}.}
+\code{"delayed"}, \code{"few_treated"}, \code{"arm_censoring"}, \code{"ties"}, \code{"categorical"}, \code{"composite"},
+\code{"clustered"}, \code{"faint_binary"}, \code{"faint_rare"}, \code{"faint_continuous"}, \code{"rare_treatment"},
+\code{"rare_events"}, \code{"accelerated"} or \code{"low_risk"}.}
 
 \item{n}{The number of patients. By default the design's own.}
 

@@ -1,17 +1,12 @@
 """From a data frame to checked, encoded arrays: the one validator and the one encoder."""
 
 from dslr.cohort.build import build_cohort
-from dslr.cohort.columns import Column
-from dslr.cohort.encoder import Encoder, Feature
-from dslr.cohort.records import Cohort, IndexLevel, Study
+from dslr.cohort.encoder import Encoder
+from dslr.cohort.records import Cohort, Study
 from dslr.cohort.terms import Term
 from dslr.cohort.times import read_times, resolve_times
-from dslr.cohort.variables import Variable
-
-STORED_CLASSES = (Cohort, Column, Encoder, Feature, IndexLevel, Study, Term, Variable)
 
 __all__ = [
-    "STORED_CLASSES",
     "Cohort",
     "Encoder",
     "Study",

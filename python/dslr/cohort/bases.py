@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort.terms import Node
 
 

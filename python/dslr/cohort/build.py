@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from dslr import limits
-from dslr.arrays import Array
+from dslr.base import limits
+from dslr.base.arrays import Array
 from dslr.cohort import outcome
 from dslr.cohort.columns import Column
 from dslr.cohort.covariates import read_covariate

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import text
 from dslr.cohort.wording import quoted, rows_where
 from dslr.errors import InputError, spell

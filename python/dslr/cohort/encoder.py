@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dslr import limits
-from dslr.arrays import Array, row_chunks
+from dslr.base import limits
+from dslr.base.arrays import Array, row_chunks
 from dslr.cohort.columns import LARGEST_NUMBER, refuse_infinite
 from dslr.cohort.frames import Frame
 from dslr.cohort.operations import Rows

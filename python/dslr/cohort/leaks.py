@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort.columns import Column
 from dslr.errors import warn
 

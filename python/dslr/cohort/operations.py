@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import text
 from dslr.cohort.bases import BASES
 from dslr.cohort.columns import Column, as_numbers, as_truth

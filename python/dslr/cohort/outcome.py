@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import text
 from dslr.cohort.columns import (
     Column,

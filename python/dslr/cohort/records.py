@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort.columns import Column
 from dslr.cohort.encoder import unknown_covariate
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dslr import limits
-from dslr.arrays import Array
+from dslr.base import limits
+from dslr.base.arrays import Array
 from dslr.cohort.encoder import Encoder, Feature, computing, refuse_undefined
 from dslr.cohort.operations import Rows
 from dslr.cohort.terms import Term, nodes

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sized
 import numpy as np
 import pandas as pd
 
-from dslr import limits
-from dslr.arrays import Array
+from dslr.base import limits
+from dslr.base.arrays import Array
 from dslr.cohort.columns import as_numbers, read_column
 from dslr.cohort.records import Cohort, Study
 from dslr.cohort.text import label_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import text
 from dslr.cohort.columns import Column, as_numbers, as_truth, read_column
 from dslr.cohort.wording import quoted

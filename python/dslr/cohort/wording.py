@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 _SHOWN = 6
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dslr.arrays import Array, row_chunks
+from dslr.base.arrays import Array, row_chunks
 
 _FULL_LEVERAGE = 1 - 1e-8
 

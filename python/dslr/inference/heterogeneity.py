@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import xlogy
 
-from dslr.arrays import Array, row_chunks
+from dslr.base.arrays import Array, row_chunks
 from dslr.inference.equations import Equation, LoneUnitError, Solution, solve
 
 # Two patients in different folds meet twice, each one's noise scoring a model trained on the
@@ -19,6 +19,16 @@ FOLD_DEPENDENCE = np.sqrt(2)
 
 # Predictions that differ by less than this differ by float32 rounding.
 _ROUNDING = 1e-6
+
+
+def comparable(predictions: Iterator[Array], fold: Array) -> Array:
+    """The mean of the splits' predictions, less the level of each fold in all but the first."""
+    total, splits = next(predictions), 1
+    for predicted, own in zip(predictions, fold[1:], strict=False):
+        total, splits = total + predicted + predicted.mean(axis=0), splits + 1
+        for k in np.unique(own):
+            total[own == k] -= predicted[own == k].mean(axis=0)
+    return np.divide(total, splits, out=total)
 
 
 def calibration_slope(equation: Equation, predicted: Array, fold: Array) -> Solution:

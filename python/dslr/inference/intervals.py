@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.inference.equations import Solution
 
 _BAND_DRAWS = 10_000

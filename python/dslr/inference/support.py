@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import rel_entr
 
-from dslr.arrays import Array, row_chunks
+from dslr.base.arrays import Array, row_chunks
 
 _SCAN_ROWS = 5_000
 _FALSE_ALARM = 1e-3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.inference.equations import Equation
-from dslr.scores import Scores, effect_score
+from dslr.scores import Scores, score_of
 
 TARGETS = ("all", "treated", "overlap")
 
@@ -18,12 +18,12 @@ def effect_equation(
     The mass h(e) + h'(e)(arm - e) allows for e being estimated, and the residual counts
     h(e) times its inverse propensity.
     """
-    inverse = scores.inverse_propensity.astype(np.float64)
+    inverse = scores.multiplier
     if target == "treated":
         mass = cohort.arm.astype(np.float64)
         multiplier = np.where(cohort.arm == 1, 1, inverse + 1)  # controls: minus the bounded odds
     elif target == "overlap":
-        multiplier = cohort.arm - scores.propensity.astype(np.float64)
+        multiplier = cohort.arm - scores.propensity[1]
         mass = np.square(multiplier)
     else:
         mass, multiplier = np.ones(len(inverse)), inverse
@@ -33,14 +33,15 @@ def effect_equation(
 
 def survival_equation(cohort: Cohort, scores: Scores, arm: int) -> Equation:
     """Mean survival had everyone been given `arm`."""
-    inverse = np.abs(scores.inverse_propensity, dtype=np.float64) * (cohort.arm == arm)
-    return _equation(cohort, scores.survival[arm], scores.residual, np.ones(len(inverse)), inverse)
+    inverse = scores.inverse_propensity[arm]
+    modelled, residual = scores.survival[arm, 0], scores.residual[0]
+    return _equation(cohort, modelled, residual, np.ones(len(inverse)), inverse)
 
 
 def _equation(
     cohort: Cohort, modelled: Array, residual: Array, mass: Array, multiplier: Array
 ) -> Equation:
     def outcome(rows: Array) -> Array:
-        return effect_score(mass[rows, None] * modelled[rows], residual[rows], multiplier[rows])
+        return score_of(mass[rows, None] * modelled[rows], residual[rows], multiplier[rows])
 
     return Equation(outcome, mass, multiplier, cohort.weight, cohort.cluster)

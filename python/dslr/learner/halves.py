@@ -1,46 +1,122 @@
-"""Refits of the whole pipeline on halves of the cohort."""
+"""Intervals for the paper's network, which has no posterior, from refits on halves of the cohort.
 
-from dataclasses import replace
+Refits show how much a prediction varies. They cannot show what every refit smooths away alike, so
+two allowances are added: a patient's variance is pooled with the cohort's, and it is never below
+what the doubly robust average effect would support. Format 1's intervals are read this way too.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array, spread_out
+from dslr.base.parallel import Workers
 from dslr.errors import InputError
-from dslr.learner import learn
-from dslr.model import EffectModel
-from dslr.network import Network
-from dslr.nuisance.folds import assign_folds
-from dslr.nuisance.sample import Sample
-from dslr.parallel import Workers
-from dslr.recipe import Recipe
+from dslr.hazards.sample import Sample
+from dslr.inference.equations import Equation, LoneUnitError, solve
+from dslr.learner.paper import Learned, learn_paper
+from dslr.learner.recipe import Recipe
+from dslr.scores.folds import assign_folds
 
 HALF_SAMPLES = 8
+_POOLED_PATIENTS = 400
+
+
+class Refitted(Protocol):
+    def predict(self, x: Array, times: Array, scale: str) -> Array: ...
+
+    def room(self, x: Array, times: Array, scale: str) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """Variances at ascending `times`, per unit of the room that a patient's effect has."""
+
+    times: Array
+    pooled: Array
+    least: Array
+
+
+@dataclass(frozen=True, eq=False)
+class HalfSamples:
+    halves: tuple[Refitted, ...]
+    survival: Allowance
+    rmst: Allowance | None
+
+    def errors(
+        self, x: Array, estimate: Array, room: Array, times: Array, scale: str, level: float
+    ) -> tuple[Array, Array]:
+        """The standard error of `estimate`, and the half-width of its interval."""
+        allowance = self.rmst if scale == "rmst" else self.survival
+        if allowance is None or not len(allowance.times):  # no event before the fit's last time
+            return np.zeros_like(estimate), np.zeros_like(estimate)
+        pooled, least = (
+            room * np.interp(times, allowance.times, variance)
+            for variance in (allowance.pooled, allowance.least)
+        )
+        sampled = np.sqrt((_variance(self.halves, estimate, x, times, scale) + pooled) / 2)
+        floor, quantile = np.sqrt(least), (1 + level) / 2
+        margin = np.maximum(stdtrit(len(self.halves), quantile) * sampled, ndtri(quantile) * floor)
+        return np.maximum(sampled, floor), margin
 
 
 def fit_half_samples(
-    sample: Sample, times: Array, recipe: Recipe, seed: int, network: Network, workers: Workers
-) -> tuple[EffectModel, ...]:
-    """Models of complementary halves, pair after pair."""
-    rng = np.random.default_rng([seed, 1])
-    recipe = replace(recipe, networks=(network,))
-    tasks = []
+    sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers, learned: Learned
+) -> HalfSamples:
+    model, network, scores = learned
+    given = next(each for each in recipe.networks if each.filled_from(network) == network)
+    rng, recipe, tasks = np.random.default_rng([seed, 1]), replace(recipe, networks=(given,)), []
     for _ in range(HALF_SAMPLES // 2):
         side = assign_folds(sample.arm, sample.event, sample.cluster, 2, rng)
         for half in (0, 1):
             tasks.append((sample, side == half, times, recipe, int(rng.integers(2**63))))
     try:
-        return tuple(workers.map(_fit_half, tasks, units=3))
+        halves = tuple(workers.map(_fit_half, tasks, units=3))
     except InputError as error:
         raise InputError(
             f"`intervals` refits on halves of the cohort, and a half could not be fitted. {error}"
         ) from None
 
+    kept = np.unique(times, return_index=True)[1][model.after_first_event]
+    kept = kept[times[kept] > 0]
+    if not len(kept):
+        return HalfSamples(halves, Allowance(*np.empty((3, 0))), None)
+    times, x = times[kept], sample.x[spread_out(len(sample.x), _POOLED_PATIENTS)]
+    residual = scores.effect()[:, kept] - model.predict(sample.x, times, "survival")
+    weight = sample.weight * np.maximum(scores.propensity.prod(axis=0), 1e-6)
+    pooled = _variance(halves, model.predict(x, times, "survival"), x, times, "survival")
+    least = _least_variance(residual, weight, sample.cluster)
+    return HalfSamples(halves, Allowance(times, pooled.mean(axis=0), least), None)
 
-def _fit_half(sample: Sample, rows: Array, times: Array, recipe: Recipe, seed: int) -> EffectModel:
+
+def _fit_half(sample: Sample, rows: Array, times: Array, recipe: Recipe, seed: int) -> Refitted:
     half = sample.take(rows)
     units = len(half.x)
     if half.cluster is not None:
         labels, codes = np.unique(half.cluster, return_inverse=True)
         half, units = replace(half, cluster=codes), len(labels)
     recipe = replace(recipe, folds=min(recipe.folds, units))
-    return learn(half, times, recipe, seed, Workers()).model
+    return learn_paper(half, times, recipe, seed, Workers()).model
+
+
+def _least_variance(residual: Array, weight: Array, cluster: Array | None) -> Array:
+    """The variance of the mean residual, or its estimated square if that is larger."""
+    ones = np.ones(len(weight))
+    try:
+        solution = solve(Equation(lambda rows: residual[rows], ones, ones, weight, cluster))
+    except LoneUnitError:  # one cluster or patient has all the weight, and shows nothing
+        return np.ones(residual.shape[1])
+    variance = solution.std_error[0] ** 2
+    return np.maximum(variance, solution.estimate[0] ** 2 - variance)
+
+
+def _variance(
+    halves: tuple[Refitted, ...], estimate: Array, x: Array, times: Array, scale: str
+) -> Array:
+    """A half's error about the whole cohort's estimate is as large as that estimate's own."""
+    total = np.zeros_like(estimate)
+    for half in halves:
+        total += (half.predict(x, times, scale) - estimate) ** 2
+    return total / len(halves)

@@ -1,52 +1,89 @@
-"""The last step of the paper's Algorithm 1: one network, plain squared error."""
+"""The paper's Algorithm 1: plain nuisance models, one network, plain squared error."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
+from dslr.base.parallel import Workers
 from dslr.errors import InputError
-from dslr.learner.tuning import train_best
-from dslr.model import PaperModel
-from dslr.network import Network
-from dslr.nuisance.crossfit import Plan, Targets
-from dslr.nuisance.sample import Sample
-from dslr.parallel import Workers
-from dslr.recipe import Recipe
+from dslr.hazards.sample import Sample
+from dslr.learner.network import Network
+from dslr.learner.paper_model import PaperModel
+from dslr.learner.recipe import Recipe
+from dslr.learner.splits import prepare
+from dslr.scores import Scores
+from dslr.scores.crossfit import Parts, held_out_rows, score_patients
+from dslr.scores.grid import ScoreGrid
+from dslr.scores.nuisances import Scoring, chosen_nuisances
 
 _DIVERGED = 3.0
 
 
-def regress_paper(
-    sample: Sample,
-    fold: Array,
-    targets: Targets,
-    plan: Plan,
-    recipe: Recipe,
-    seed: int,
-    workers: Workers,
-) -> tuple[PaperModel, Network]:
-    """The folds' networks pick the stopping epoch of the one that is trained on everyone."""
-    from dslr.network.training import Problem, Schedule
+class Learned(NamedTuple):
+    model: PaperModel
+    network: Network
+    scores: Scores
 
-    patients, times = len(fold), plan.training_times
-    root_weight = np.sqrt(sample.weight).astype(np.float32)[None, :, None]
+
+def learn_paper(
+    sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers
+) -> Learned:
+    """The folds' networks pick the stopping epoch of the one that is trained on everyone."""
+    from dslr.learner.training import Problem, Schedule, train_best
+
+    rng = np.random.default_rng(seed)
+    sample, fold = prepare(sample, times, recipe, rng)
+    # Weights sum to the effective sample size, or uneven ones would outweigh the ridge.
+    weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
+    sample, patients, ascending = replace(sample, weight=weight), len(weight), np.unique(times)
+    nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
+    parts, rows = Parts.zeros(patients, times, ascending), list(held_out_rows(sample, fold))
+    tasks = [(sample, *each, times, recipe.scoring, nuisance_seed) for each in rows]
+    for (_, held_out), some in zip(rows, workers.map(_score_fold, tasks), strict=True):
+        parts.add(held_out, some, recipe.repeats)
+    target, _ = parts.targets(sample.arm, recipe.scoring.min_propensity)
+
+    root_weight = np.sqrt(weight).astype(np.float32)[:, None]
     # Train on the sign that makes the mean positive, so that swapping the arms only flips signs.
-    sign = np.float32(np.sign(targets.score.sum(dtype=float)) or 1)
+    sign = np.float32(np.sign(target.sum(dtype=float)) or 1)
+    target *= sign * root_weight
+    members = range(recipe.folds + 1)
     problem = Problem(
-        x=sample.x,
-        own_inputs=np.empty((1, patients, 0), np.float32),
-        target=targets.score * (sign * root_weight),
-        scale=root_weight,
-        basis=None,
-        fold=fold,
-        members=recipe.folds + 1,
+        inputs=sample.x,
+        outputs=len(ascending),
+        residual=_residual,
+        by_row=(target, root_weight),
+        by_member=(),
+        training=[np.flatnonzero(fold[0] != k) for k in members],
+        held_out=[np.flatnonzero(fold[0] == k % recipe.folds) for k in members],
+        # A fold's own loss has no say in when its network stops.
+        judges=(1 - np.eye(len(members))) * (np.array(members) < recipe.folds),
     )
     defaults = Network((128, 64, 32), 0.003, 100, max(64, min(patients // 100, 1024)), 0.0)
-    trained = train_best(problem, defaults, Schedule(patience=5), recipe, seed, workers)
-    if trained.loss > _DIVERGED * np.mean(np.square(problem.target)) + 0.1:
+    networks = [network.filled_from(defaults) for network in recipe.networks]
+    trained = train_best(problem, networks, Schedule(patience=5), network_seed, workers)
+    if trained.curve.held_out_loss.min() > _DIVERGED * np.mean(np.square(target)) + 0.1:
         raise InputError(
             "The network diverged: it fits held-out patients far worse than no effect at all. "
             f"Use a `learning_rate` below {trained.network.learning_rate:g}."
         )
-    *members, whole = (layers.times(sign) for layers in trained.layers)
-    possible = times >= sample.time[sample.event].min()
-    return PaperModel(times, possible, whole, tuple(members), trained.curve), trained.network
+    *without_fold, whole = (layers.times(sign) for layers in trained.layers)
+    possible = ascending >= sample.time[sample.event].min()
+    model = PaperModel(ascending, possible, whole, tuple(without_fold), trained.curve)
+    scores = parts.scores(sample.arm, fold, recipe.scoring.min_propensity)
+    return Learned(model, trained.network, scores)
+
+
+def _score_fold(
+    sample: Sample, outside: Array, inside: Array, times: Array, scoring: Scoring, seed: int
+) -> Parts:
+    training = sample.take(outside)
+    grid = ScoreGrid.of(training.time, training.event, times, np.unique(times))
+    models = chosen_nuisances(training, scoring, seed)
+    return score_patients(sample.take(inside), models, grid, scoring)
+
+
+def _residual(output: Any, target: Any, root_weight: Any) -> Any:
+    return target.addcmul(root_weight, output, value=-1)

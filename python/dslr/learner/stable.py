@@ -1,93 +1,94 @@
-"""The default regression: a network that corrects each fold's anchor where the scores disagree."""
+"""The default method: one member for all patients, and one without each fold.
+
+A member is a Bayesian hazard model and the network that corrects it. A fold's member is made from
+the patients outside that fold and from nothing else.
+"""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import BSpline
 
-from dslr.anchor import Anchor
-from dslr.arrays import Array
-from dslr.learner.stages import Stages
-from dslr.learner.tuning import train_best
-from dslr.model import StableModel
-from dslr.network import Network
-from dslr.nuisance.crossfit import Plan, Targets
-from dslr.nuisance.sample import Sample
-from dslr.parallel import Workers
-from dslr.recipe import Recipe
+from dslr.base.arrays import Array
+from dslr.base.parallel import Workers
+from dslr.hazards.clock import Clock
+from dslr.hazards.predictor import Predictor
+from dslr.hazards.sample import Sample
+from dslr.hazards.shapes import Shapes, find_bins, temper
+from dslr.hazards.terms import fit_survival, fit_treatment
+from dslr.learner.correction import Lesson, correct, taught_rows, training_times
+from dslr.learner.model import StableModel
+from dslr.learner.network import Network
+from dslr.learner.recipe import Recipe
+from dslr.learner.splits import prepare
+from dslr.scores import Scores
+from dslr.scores.crossfit import Parts, held_out_rows, score_patients
+from dslr.scores.grid import ScoreGrid
+from dslr.scores.nuisances import chosen_nuisances, shrunken_nuisances
 
-_SPLINE_COEFFICIENTS = 4
-_SPLINE_START = 0.08
+_DRAWS = 400  # behind each interval; the splits share them
 
 
-def regress_stable(
+def learn_stable(
+    sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers
+) -> tuple[StableModel, Network, Scores]:
+    rng = np.random.default_rng(seed)
+    sample, fold = prepare(sample, times, recipe, rng)
+    x = temper(sample.x)
+    shapes = Shapes.of(x)
+    sample = replace(sample, x=x, bins=find_bins(shapes.edges, x))
+    taught = training_times(sample, times)
+
+    rows = list(held_out_rows(sample, fold))
+    *seeds, own_seed, network_seed = map(int, rng.integers(2**31, size=len(rows) + 2))
+    tasks = [
+        (sample, *each, shapes, times, taught, recipe, seed)
+        for each, seed in zip(rows, seeds, strict=True)
+    ]
+    parts, lessons = Parts.zeros(len(x), times, taught), []
+    for (_, held_out), (some, lesson) in zip(rows, workers.map(_fit_fold, tasks), strict=True):
+        parts.add(held_out, some, recipe.repeats)
+        lessons.append(lesson)
+
+    rng, bound = np.random.default_rng(own_seed), recipe.scoring.min_propensity
+    clock, hazard, _ = _fit_hazard(sample, shapes, times, _DRAWS, rng)
+    workers.advance()
+    chosen = taught_rows(sample)
+    targets = (each[chosen] for each in parts.targets(sample.arm, bound))
+    lessons.append(Lesson.of(sample.take(chosen), clock, hazard, taught, *targets, rng=rng))
+    (*members, whole), network, curve = correct(lessons, recipe.networks, network_seed, workers)
+    starts = range(0, len(members), recipe.folds)
+    splits = tuple(tuple(members[start : start + recipe.folds]) for start in starts)
+    model = StableModel(shapes.edges, whole, splits, curve)
+    return model, network, parts.scores(sample.arm, fold, bound)
+
+
+def _fit_hazard(
+    sample: Sample, shapes: Shapes, times: Array, draws: int, rng: np.random.Generator
+) -> tuple[Clock, Predictor, Predictor]:
+    treatment = fit_treatment(sample, shapes)
+    return *fit_survival(sample, shapes, times, treatment, draws, rng), treatment
+
+
+def _fit_fold(
     sample: Sample,
-    fold: Array,
-    targets: Targets,
-    anchors: list[Anchor],
-    plan: Plan,
+    outside: Array,
+    inside: Array,
+    shapes: Shapes,
+    times: Array,
+    extra: Array,
     recipe: Recipe,
     seed: int,
-    workers: Workers,
-) -> tuple[StableModel, Network]:
-    from dslr.network.training import Problem, Schedule
+) -> tuple[Parts, Lesson]:
+    """The scores of the fold's patients, and what its member's network is to learn from."""
+    training, rng, scoring = sample.take(outside), np.random.default_rng(seed), recipe.scoring
+    clock, hazard, treatment = _fit_hazard(training, shapes, times, _DRAWS // recipe.repeats, rng)
+    own = shrunken_nuisances(training, clock, hazard, treatment)
+    grid = ScoreGrid.of(training.time, training.event, times, extra)
+    models = chosen_nuisances(training, scoring, seed, own)
+    parts = score_patients(sample.take(inside), models, grid, scoring)
 
-    x, index = sample.x, plan.clock.index(plan.training_times)
-    weight = sample.weight.astype(np.float32)[:, None]
-    if recipe.has("precision_weights"):
-        weight = weight * targets.precision
-    weight = np.sqrt(weight / weight.mean())
-    basis = _time_basis(plan.clock.progress, index, recipe.has("spline"))
-    stages = Stages(x, sample.cluster, fold, targets.score, weight, index, basis, plan, recipe)
-
-    shape = (recipe.folds, len(x), len(index))
-    summaries = np.empty((*shape[:2], 3), np.float32)
-    target, scale = np.empty(shape, np.float32), np.empty(shape, np.float32)
-    members = []
-    tasks = [(stages, k, anchor) for k, anchor in enumerate(anchors)]
-    for k, (member, *arrays) in enumerate(workers.map(Stages.start, tasks, units=0)):
-        members.append(member)
-        summaries[k], target[k], scale[k] = arrays
-        arrays.clear()
-
-    problem = Problem(x, summaries, target, scale, stages.trained_basis, fold, recipe.folds)
-    schedule = Schedule(
-        patience=6,
-        least_steps_per_check=10,
-        from_zero=True,
-        group_penalty=1.0 if recipe.has("group_penalty") else 0.0,
-        averaging=0.9,
-    )
-    trained = train_best(problem, _default_network(len(x)), schedule, recipe, seed, workers)
-    members = [replace(m, layers=layers) for m, layers in zip(members, trained.layers, strict=True)]
-
-    moments = np.array([stages.moments(k, m, summaries[k]) for k, m in enumerate(members)])
-    for k, member in enumerate(members):
-        # Fold k has no say in its own member's weights, so its predictions stay out of fold.
-        members[k] = stages.stack(member, np.delete(moments, k, axis=0).sum(axis=0))
-        if recipe.has("gap_closing"):
-            members[k] = stages.close_gap(k, members[k])
-    return StableModel(plan.clock, basis, tuple(members), trained.curve), trained.network
-
-
-def _default_network(patients: int) -> Network:
-    batch = int(np.clip(4 * patients**0.5, 64, 1024))
-    steps = 120 * max(patients / 800, 1) ** 0.5
-    return Network((32, 16), 0.01, int(np.ceil(steps * batch / (0.8 * patients))), batch, 0.0)
-
-
-def _time_basis(progress: Array, trained: Array, spline: bool) -> Array:
-    """Curves on the clock, the first constant, orthogonal over the training times."""
-    if spline:  # the first few events are too few to spend the spline's freedom on
-        trained = trained[progress[trained] >= _SPLINE_START * progress[-1]]
-    count = min(_SPLINE_COEFFICIENTS, len(trained)) if spline else len(trained)
-    degree = min(count - 1, 2) if spline else 0
-    first, last = progress[trained[0]], progress[trained[-1]]
-    position = np.clip((progress - first) / max(last - first, 1e-9), 0, 1)
-    knots = np.pad(np.linspace(0, 1, count - degree + 1), degree, mode="edge")
-    splines = BSpline.design_matrix(position, knots, degree).toarray()
-    # From the smoothest combination to the roughest, so that each can be shrunk on its own.
-    ordered = splines @ np.cos(np.pi * np.outer(np.arange(count) + 0.5, np.arange(count)) / count)
-    _, triangle = np.linalg.qr(ordered[trained] / len(trained) ** 0.5)
-    basis = (ordered @ np.linalg.pinv(triangle, 1e-6)).T / np.arange(1, count + 1)[:, None]
-    return basis.astype(np.float32)
+    # The other folds' scores came from models that saw this fold, so its member makes its own.
+    taught, pupils = training_times(training, times), training.take(taught_rows(training))
+    grid = ScoreGrid.of(pupils.time, pupils.event, taught[-1:], taught)
+    targets = score_patients(pupils, own, grid, scoring).targets(pupils.arm, scoring.min_propensity)
+    return parts, Lesson.of(pupils, clock, hazard, taught, *targets, rng=rng)

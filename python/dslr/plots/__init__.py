@@ -4,11 +4,11 @@ import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from dslr import arguments
+from dslr.base import arguments
 from dslr.errors import InputError
+from dslr.fitting.result import Fit, check_fit
 from dslr.plots import averages, checks, patients, survival
 from dslr.plots.chart import Chart, Subject
-from dslr.result import Fit, check_fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _TYPES: dict[str, Callable[..., Chart]] = {
     "average": averages.average,
     "profile": patients.profile,
+    "patient": patients.patient,
     "heatmap": patients.heatmap,
     "forest": averages.forest,
     "survival": survival.survival,
@@ -38,15 +39,18 @@ def plot(
     target: str = "all",
     scale: str = "survival",
     level: float = 0.95,
+    newdata: Any = None,
 ) -> "Figure":
     """Draw how much treatment changes the chance of being alive, or a check of that estimate.
 
     Args:
-        fit: The result of `dslr.fit`. One saved without patients can draw only "profile".
-        type: By default "profile" if `vary` is given, and otherwise "average".
+        fit: The result of `dslr.fit`. One saved without patients can draw only "profile" and
+            "patient".
+        type: By default "profile" with `vary`, "patient" with `newdata`, and otherwise "average".
 
             - "average": `average_effect` over time with its band, one panel per group of `by`.
             - "profile": `effect_profile`, one panel per covariate in `vary`.
+            - "patient": `predict_survival`, one panel per row of `newdata`.
             - "heatmap": every patient's out-of-fold effect at every time.
             - "forest": the average effect at `time`, in everyone and in the subgroups of `by`.
             - "survival": Kaplan-Meier curves beside `adjusted_survival`, with numbers at risk.
@@ -59,8 +63,10 @@ def plot(
             default the first eight), and splits a number with over five values at its median.
         time: One of `fit.times`; by default the largest.
         target: For "average" and "forest", as in `average_effect`.
-        scale: "rmst" draws the difference in mean time alive, in the first four types.
+        scale: "rmst" draws the difference in mean time alive, in "average", "profile",
+            "heatmap" and "forest".
         level: The confidence level.
+        newdata: Up to six patients, whose curves under each arm are drawn.
 
     Returns:
         A matplotlib figure that pyplot does not manage: save it, or let a notebook show it.
@@ -70,7 +76,7 @@ def plot(
     """
     from dslr.plots.figure import draw
 
-    options = dict(vary=vary, values=values, by=by, time=time)
+    options = dict(vary=vary, values=values, by=by, time=time, newdata=newdata)
     return draw(describe(fit, type, target=target, scale=scale, level=level, **options))
 
 
@@ -78,7 +84,7 @@ def describe(fit: Fit, type: str | None = None, unit: str | None = None, **optio
     """Everything that a plot shows. `unit` is the unit of time, where R knows it."""
     given = {name: value for name, value in options.items() if not _is_default(name, value)}
     if type is None:
-        type = "profile" if "vary" in given else "average"
+        type = "profile" if "vary" in given else "patient" if "newdata" in given else "average"
     build = _TYPES[arguments.choice("type", type, tuple(_TYPES))]
     for name in given:
         if not _takes(build, name):
@@ -87,7 +93,7 @@ def describe(fit: Fit, type: str | None = None, unit: str | None = None, **optio
                 f'The "{type}" plot has no use for `{name}`. Leave it out, or set `type` to a '
                 f"plot that has: {users}."
             )
-    if check_fit(fit).cohort is None and type != "profile":
+    if check_fit(fit).cohort is None and type not in ("profile", "patient"):
         fit.patients(f'Unlike a plot with `vary`, the "{type}" plot')
     if "level" in given:
         arguments.number("level", given["level"], 0, 1)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr import arguments
+from dslr.base import arguments
 from dslr.cohort import Cohort
 from dslr.errors import InputError
+from dslr.fitting.result import Fit
 from dslr.inference.equations import solve
 from dslr.inference.intervals import estimate_columns
 from dslr.inference.targets import TARGETS, effect_equation
@@ -17,7 +18,6 @@ from dslr.plots.rows import rows_chart
 from dslr.questions import average_effect
 from dslr.questions.groups import everyone, label_text, subgroups
 from dslr.questions.heterogeneity import time_column
-from dslr.result import Fit
 
 _POPULATION = {"all": "", "treated": " in the treated", "overlap": " in the overlap population"}
 _DEFAULT_FOREST = 8

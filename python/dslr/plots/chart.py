@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
-from dslr.result import Fit
+from dslr.base.arrays import Array
+from dslr.fitting.result import Fit
 
 # Okabe and Ito's colours without the yellow; and viridis without its pale end, for ordered values.
 DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

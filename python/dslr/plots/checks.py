@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from dslr.diagnostics import diagnose
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, Subject, assemble, caption, marks, percent
 from dslr.questions import calibration_groups, effect_calibration, effect_ranking
+from dslr.questions.diagnostics import diagnose
 
 _WEIGHTINGS = {"before": "None", "after": "Inverse propensity", "after_overlap": "Overlap"}
 _MOST_TERMS = 25

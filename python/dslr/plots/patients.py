@@ -1,23 +1,25 @@
-"""Charts of predicted effects: for a typical patient as covariates vary, and for every patient."""
+"""Charts of predictions: for a typical patient as covariates vary, for one, and for all."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dslr import arguments
-from dslr.arrays import Array
-from dslr.errors import InputError, spell
+from dslr.base import arguments
+from dslr.base.arrays import Array
+from dslr.errors import DataWarning, InputError, spell
+from dslr.fitting.result import Fit
 from dslr.plots import chart
 from dslr.plots.chart import FACTOR, Axis, Chart, Subject, assemble, caption, marks, named, percent
 from dslr.plots.rows import rows_chart
-from dslr.prediction import effect_profile
 from dslr.questions.groups import label_text
-from dslr.result import Fit
+from dslr.questions.patients import effect_profile, predict_interval, predict_survival
 
 _DEFAULT_PANELS = 6
+_CURVE_TIMES = 101
 _HEATMAP_ROWS, _HEATMAP_TIMES = 200, 100
 _HARM_TO_GAIN = ("#B35806", "#F1A340", "#F7F7F7", "#67A9CF", "#2166AC")
 
@@ -72,12 +74,50 @@ def profile(
     )
 
 
+def patient(subject: Subject, level: float, newdata: Any = None) -> Chart:
+    fit = subject.fit
+    if not isinstance(newdata, pd.DataFrame) or not 0 < len(newdata) <= _DEFAULT_PANELS:
+        raise InputError(
+            f'The "patient" plot needs `newdata`: a data frame of 1 to {_DEFAULT_PANELS} patients.'
+        )
+    end = fit.times.max()
+    times = np.linspace(0, end, _CURVE_TIMES)
+    table = predict_survival(fit, newdata, times, level)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the line above has raised them
+        effects = predict_interval(fit, newdata, end, level=level)
+    parts = []
+    for place, label in enumerate(newdata.index):
+        own = table.iloc[2 * _CURVE_TIMES * place : 2 * _CURVE_TIMES * (place + 1)]
+        curves = {arm: own[own["arm"] == arm] for arm in fit.study.arms}
+        control, treated = (f"{curve['estimate'].iloc[-1]:.0%}" for curve in curves.values())
+        gain = 100 * effects[["estimate", "conf_low", "conf_high"]].iloc[place]
+        name = label if newdata.index.is_unique else place + 1
+        panel = f"Patient {name}: {treated} against {control}\n"
+        panel += f"difference {chart.estimate_text(gain, 0)}"
+        parts += [chart.curve(curve, 100, panel, arm) for arm, curve in curves.items()]
+    return Chart(
+        assemble(parts),
+        Axis(subject.time_label, chart.round_ticks(0, end)),
+        Axis("Chance of being alive (%)", limits=(0, 102)),
+        subject.contrast,
+        caption(
+            f"Headings compare the arms at time {end:.6g}, with the difference in percentage",
+            f"points. Intervals are pointwise, at {percent(level)}. The ribbons share the doubt",
+            "about prognosis, so they can overlap where the difference is clear.",
+        ),
+        chart.DISTINCT[:2],
+        legend=fit.study.treatment,
+        columns=chart.panel_columns(len(newdata)),
+        opacity=0.15,
+    )
+
+
 def heatmap(subject: Subject, scale: str) -> Chart:
     fit, scale = subject.fit, arguments.effect_scale(scale)
-    cohort, scores = fit.patients("The heat map")
     times = np.unique(fit.times)
     times = times[np.unique(np.linspace(0, len(times) - 1, _HEATMAP_TIMES).round().astype(int))]
-    effect = fit.model.out_of_fold(cohort.x, scores.fold, times, scale)
+    effect = fit.out_of_fold(times, scale)
     order, patients = np.argsort(effect.mean(axis=1), kind="stable"), len(effect)
     strips = np.array_split(order, min(patients, _HEATMAP_ROWS))
     value = FACTOR[scale] * np.stack([effect[rows].mean(axis=0, dtype=float) for rows in strips])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
+from dslr.hazards.risk_sets import baseline_hazard
 from dslr.inference.support import at_risk
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, Subject, assemble, caption, marks, percent
@@ -55,10 +56,8 @@ def survival(subject: Subject, level: float) -> Chart:
 
 def kaplan_meier(time: Array, event: Array, weight: Array, end: float) -> tuple[Array, Array]:
     """The corners of the curve, from 0 until `end` or the end of follow-up."""
-    times, place = np.unique(time, return_inverse=True)
-    exposed = np.cumsum(np.bincount(place, weight)[::-1])[::-1]
-    alive = np.cumprod(1 - np.bincount(place, weight * event) / exposed)
-    end = min(end, times[-1])
+    times, hazard = baseline_hazard(time, event, weight, 1.0)
+    alive, end = np.exp(-hazard), min(end, time.max())
     corners = np.unique(np.r_[0, time[event & (time < end)], end])
     if len(corners) > _MOST_STEPS:
         corners = corners[np.linspace(0, len(corners) - 1, _MOST_STEPS).astype(int)]

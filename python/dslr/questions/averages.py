@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr import arguments
+from dslr.base import arguments
+from dslr.fitting.result import Fit, check_fit
 from dslr.inference.equations import solve
 from dslr.inference.intervals import band_columns, band_times, estimate_columns
 from dslr.inference.targets import TARGETS, effect_equation, survival_equation
 from dslr.questions.groups import subgroups
-from dslr.result import Fit, check_fit
 
 
 def average_effect(

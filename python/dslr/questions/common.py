@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.errors import InputError
-from dslr.result import Fit
+from dslr.fitting.result import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

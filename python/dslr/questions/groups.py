@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.errors import InputError, spell, warn
+from dslr.fitting.result import Fit
 from dslr.questions.common import check_covariate, require_replicates
-from dslr.result import Fit
 
 _MOST_NUMERIC_GROUPS = 20
 _FEW_IN_ARM = 10

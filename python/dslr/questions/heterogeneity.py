@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dslr import arguments
-from dslr.arrays import Array
+from dslr.base import arguments
+from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.errors import InputError, warn
+from dslr.fitting.result import Fit, check_fit
 from dslr.inference.heterogeneity import (
     calibration_slope,
+    comparable,
     importance_shares,
     quantile_effects,
     targeting,
@@ -19,7 +21,6 @@ from dslr.inference.intervals import estimate_columns, p_values
 from dslr.inference.targets import effect_equation
 from dslr.questions.common import Report
 from dslr.questions.groups import everyone
-from dslr.result import Fit, check_fit
 from dslr.scores import Scores
 
 _FRACTIONS = np.arange(1, 21) / 20
@@ -69,7 +70,9 @@ def effect_calibration(fit: Fit, level: float = 0.95) -> pd.DataFrame:
     level = arguments.number("level", level, 0, 1)
     everyone(fit, cohort)
     equation = effect_equation(cohort, scores, "overlap", "survival")
-    slope = calibration_slope(equation, _out_of_fold(fit, cohort, scores, fit.times), scores.fold)
+    slope = calibration_slope(
+        equation, _out_of_fold(fit, cohort, scores, fit.times), scores.fold[0]
+    )
     return pd.DataFrame(
         {**estimate_columns(slope, level), "p_value": p_values(slope, one_sided=True)}
     )
@@ -91,7 +94,7 @@ def calibration_groups(fit: Fit, groups: int = 5, level: float = 0.95) -> pd.Dat
     tables = [
         pd.DataFrame({"group": number, "predicted": mean, **estimate_columns(effect, level, -1, 1)})
         for number, (mean, effect) in enumerate(
-            quantile_effects(equation, predicted, scores.fold, groups), start=1
+            quantile_effects(equation, predicted, scores.fold[0], groups), start=1
         )
     ]
     return pd.concat(tables, ignore_index=True)
@@ -126,7 +129,7 @@ def effect_ranking(fit: Fit, time: float | None = None, level: float = 0.95) -> 
     everyone(fit, cohort)
     equation = effect_equation(cohort, scores, "all", "survival", slice(column, column + 1))
     priority = _out_of_fold(fit, cohort, scores, fit.times[[column]])[:, 0]
-    curve, area = targeting(equation, priority, scores.fold, _FRACTIONS)
+    curve, area = targeting(equation, priority, scores.fold[0], _FRACTIONS)
     return Ranking(
         time=float(fit.times[column]),
         **{name: value.item() for name, value in estimate_columns(area, level).items()},
@@ -153,12 +156,12 @@ def effect_importance(fit: Fit) -> pd.DataFrame:
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> top_three = dslr.effect_importance(fit).head(3)
     """
-    cohort, scores = check_fit(fit).patients("`effect_importance`")
+    cohort, _ = check_fit(fit).patients("`effect_importance`")
     # Rows in random order, so that giving each the next one's value is a shuffle.
     generator = np.random.default_rng(abs(fit.settings.seed))
     rows = generator.permutation(len(cohort.arm))[:_IMPORTANCE_ROWS]
     shares = importance_shares(
-        lambda x: fit.model.out_of_fold(x, scores.fold[rows], fit.times, "survival"),
+        lambda x: fit.out_of_fold(fit.times, "survival", x, rows),
         cohort.x[rows],
         cohort.weight[rows],
         [fit.encoder.columns(name) for name in fit.encoder.names],
@@ -169,7 +172,8 @@ def effect_importance(fit: Fit) -> pd.DataFrame:
 
 
 def _out_of_fold(fit: Fit, cohort: Cohort, scores: Scores, times: Array) -> Array:
-    return fit.model.out_of_fold(cohort.x, scores.fold, times, "survival")
+    """Predictions to compare within the first split's folds."""
+    return comparable(fit.model.held_out(cohort.x, scores.fold, times, "survival"), scores.fold)
 
 
 def time_column(times: Array, time: object) -> int:

@@ -5,17 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from dslr import arguments
-from dslr.arrays import Array
+from dslr.base import arguments
+from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.cohort.terms import nodes
 from dslr.errors import InputError, warn
+from dslr.fitting.result import Fit, check_fit
 from dslr.inference.equations import LoneUnitError, solve
 from dslr.inference.intervals import estimate_columns, p_values
 from dslr.inference.targets import effect_equation
 from dslr.questions.common import check_covariate, require_replicates
 from dslr.questions.groups import label_text, warn_about_thin_groups
-from dslr.result import Fit, check_fit
 
 # Wide enough to see through covariates that were rounded to float32.
 _COLLINEAR = 1e-5

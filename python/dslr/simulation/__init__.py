@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from dslr.arguments import choice, whole_number
+from dslr.base.arguments import choice, whole_number
 from dslr.simulation.clinical import CLINICAL_DESIGNS, FAINT_DESIGNS
 from dslr.simulation.paper import PAPER_DESIGNS
 from dslr.simulation.truth import Simulation

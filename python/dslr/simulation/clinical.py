@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 from dslr.simulation.design import Design
 from dslr.simulation.laws import (
     LateEffect,

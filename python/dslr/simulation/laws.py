@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import i0, log_ndtr, ndtri_exp
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 Parameter = Array | float
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from dslr.arrays import Array
+from dslr.base.arrays import Array
 
 Margin = Callable[[Array], Any]  # from a standard normal variable to the covariate
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dslr.arguments import effect_scale
-from dslr.arrays import Array, row_chunks
+from dslr.base.arguments import effect_scale
+from dslr.base.arrays import Array, row_chunks
 from dslr.errors import InputError
 from dslr.simulation.laws import Law, gauss_rule
 

@@ -20,8 +20,9 @@ toy_trial <- function(n = 200) {
 
 toy_fit <- function(data = toy_trial(),
                     formula = Surv(time, status) ~ age + marker + smoker + stage,
-                    treatment = "drug", times = c(30, 60, 90), folds = 2, seed = 1, ...) {
-  dsl(formula, data, treatment, times = times, folds = folds, seed = seed, ...)
+                    treatment = "drug", times = c(30, 60, 90), folds = 2, seed = 1,
+                    repeats = 1, ...) {
+  dsl(formula, data, treatment, times = times, folds = folds, seed = seed, repeats = repeats, ...)
 }
 
 # The toy trial with some columns replaced.

@@ -104,7 +104,7 @@ test_that("questions answer with plain tables in broom's spelling", {
   expect_named(effect_ranking(fit, 60)$toc, c("fraction", estimate))
   expect_true("at.risk" %in% names(diagnose(fit)$at_risk))
   expect_equal(average_effect(fit, by = trial$stage), average_effect(fit, by = "stage"))
-  expect_input_error(predict_interval(fit), "intervals = TRUE")
+  expect_input_error(predict_interval(toy_fit(method = "paper")), "intervals = TRUE")
 })
 
 test_that("the seed comes from R's generator, which a given seed leaves alone", {

@@ -107,3 +107,16 @@ test_that("a plot that cannot be drawn says why", {
   expect_input_error(plot(bent, vary = "age"), "would not vary")
   expect_input_error(plot(bent, values = list(age = 50), type = "profile"), "in `vary`")
 })
+
+test_that("a patient's two curves are drawn, and differ by the prediction", {
+  fit <- toy_fit()
+  patients <- toy_trial()[c(7, 3), ]
+  curves <- predict_survival(fit, patients, times = c(90, 30))
+  expect_named(curves, c("row", "arm", "time", "estimate", "std.error", "conf.low", "conf.high"))
+  expect_equal(curves$row, rep(1:2, each = 4))
+  by_arm <- split(curves$estimate, curves$arm)[fit$study$arms]
+  expect_equal(by_arm[[2]] - by_arm[[1]], c(t(predict(fit, patients, times = c(90, 30)))))
+  drawn <- plot(fit, newdata = patients)$data
+  expect_equal(drawn$y[drawn$x == 90], 100 * curves$estimate[curves$time == 90])
+  expect_input_error(plot(fit, type = "patient"), "newdata")
+})

@@ -1,0 +1,1 @@
+"""What every step uses: arrays, argument checks, size limits and parallel tasks."""

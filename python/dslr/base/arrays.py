@@ -1,0 +1,34 @@
+"""Array types, and ways through many rows that keep memory flat."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_CHUNK_CELLS = 1 << 18
+
+
+def row_chunks(rows: int, width: int, least: int = 256) -> Iterator[slice]:
+    """Slices of rows small enough that a rows x width block stays in cache."""
+    step = max(_CHUNK_CELLS // max(width, 1), least)
+    for start in range(0, rows, step):
+        yield slice(start, min(start + step, rows))
+
+
+def weighted_gram(design: Array, weight: Array) -> Array:
+    gram = np.zeros((design.shape[1],) * 2)
+    root = np.sqrt(np.maximum(weight, 0)).astype(design.dtype)
+    for rows in row_chunks(*design.shape):
+        block = design[rows] * root[rows, None]
+        gram += block.T @ block
+    return gram
+
+
+def spread_out(rows: int, most: int) -> Array:
+    """At most `most` ascending positions, chosen without regard to any pattern in the rows."""
+    if rows <= most:
+        return np.arange(rows)
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))

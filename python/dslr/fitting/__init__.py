@@ -1,0 +1,1 @@
+"""The entry point `fit`: its options, its warnings and its result."""

@@ -1,0 +1,163 @@
+"""`fit`: from a data frame to a Fit."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dslr.base.arguments import flag, whole_number
+from dslr.base.parallel import Progress, start_workers
+from dslr.cohort import build_cohort, read_times, resolve_times
+from dslr.cohort.times import DEFAULT_TIMES
+from dslr.errors import InputError, recorded_warnings
+from dslr.fitting.doubts import warn_about_support
+from dslr.fitting.options import known_log_odds, make_recipe, model_name
+from dslr.fitting.result import EffectModel, Fit, Settings
+from dslr.hazards.sample import Sample
+from dslr.learner.halves import HALF_SAMPLES, fit_half_samples
+from dslr.learner.network import Network
+from dslr.learner.paper import learn_paper
+from dslr.learner.stable import learn_stable
+
+_LARGE_COHORT = 4000
+
+
+def fit(
+    data: pd.DataFrame,
+    *,
+    time: str,
+    event: str,
+    treatment: str,
+    covariates: Sequence[Any],
+    times: Any = None,
+    treated: Any = None,
+    event_value: Any = None,
+    method: str = "stable",
+    folds: int = 5,
+    survival_model: Any = "cox",
+    censoring_model: Any = "cox",
+    propensity_model: Any = "logistic",
+    network: Network | Sequence[Network] | None = None,
+    min_propensity: float | None = None,
+    min_censoring: float | None = None,
+    weights: str | None = None,
+    cluster: str | None = None,
+    intervals: bool = False,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool | Progress | None = None,
+    scheduler: str | None = None,
+    repeats: int | None = None,
+) -> Fit:
+    """Learn how much treatment changes each patient's chance of being alive, at every time.
+
+    The effect is P(alive at t if treated) - P(alive at t if not), given the covariates. It is
+    causal if the covariates hold every confounder, and censoring is unrelated to prognosis
+    given the covariates and the arm.
+
+    Args:
+        data: one row per patient.
+        time, event, treatment: the columns with follow-up time, event status and arm.
+        covariates: the columns measured before treatment.
+        times: where to report effects, in this order. By default 50 times, from the 20th to
+            the 80th percentile of observed time.
+        treated, event_value: the labels that mean treated and the event, where not obvious.
+        method: "stable", or "paper" for the published algorithm.
+        folds: how many folds to cross-fit over.
+        survival_model, censoring_model: "cox", "km", "forest", or a lifelines or
+            scikit-survival estimator.
+        propensity_model: "logistic", "forest", "boosting", a scikit-learn classifier, or known
+            probabilities of treatment: one number, or one per row.
+        network: a `Network`, or a list of them to choose among by cross-validation.
+        min_propensity: the least chance of a patient's own arm that is used as a weight. By
+            default a twentieth ("paper": a tenth) of the smaller arm's share of patients.
+        min_censoring: the same for the chance of still being followed. By default 0.05.
+        weights, cluster: columns with sampling weights, and with each patient's cluster.
+        intervals: with method "paper", also refit on halves for `predict_interval`. The default
+            method always has intervals.
+        seed: fixes every random choice. By default drawn, and kept as `fit.settings.seed`.
+        n_jobs: parallel workers, or -1 for all cores. Results do not depend on it.
+        progress: show a bar. By default only on long interactive work.
+        scheduler: the address of a Dask scheduler to run on.
+        repeats: how many random splits into folds to average over, so that the seed matters
+            less. By default 5 for a small trial, falling to 1 for a registry; 1 for "paper".
+
+    Example:
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> model = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                  covariates=cohort.covariates, seed=1)
+        >>> dslr.predict(model, cohort.data.head(3)).shape
+        (3, 50)
+    """
+    intervals = flag("intervals", intervals)
+    seed = secrets.randbelow(2**31 - 1) if seed is None else whole_number("seed", seed)
+    if n_jobs is not None and whole_number("n_jobs", n_jobs, -1) == 0:
+        raise InputError("`n_jobs` must be at least 1, or -1 for all cores, not 0.")
+    if progress is not None and not callable(progress):
+        progress = flag("progress", progress)
+    if scheduler is not None and not isinstance(scheduler, str):
+        raise InputError(
+            f'`scheduler` must be an address such as "tcp://host:8786", not {scheduler!r}.'
+        )
+    times = None if times is None else read_times(times)
+    with recorded_warnings() as doubts:
+        cohort, encoder, study = build_cohort(
+            data,
+            time=time,
+            event=event,
+            treatment=treatment,
+            covariates=covariates,
+            treated=treated,
+            event_value=event_value,
+            weights=weights,
+            cluster=cluster,
+            n_times=DEFAULT_TIMES if times is None else len(times),
+        )
+        times = resolve_times(times, cohort, study)
+        log_odds = known_log_odds(propensity_model, cohort)
+        recipe = make_recipe(
+            cohort,
+            method=method,
+            folds=folds,
+            repeats=repeats,
+            survival_model=survival_model,
+            censoring_model=censoring_model,
+            propensity_model=propensity_model,
+            network=network,
+            min_propensity=min_propensity,
+            min_censoring=min_censoring,
+            known=log_odds is not None,
+        )
+        outcomes = cohort.time, cohort.event, cohort.arm, cohort.weight, cohort.cluster
+        sample = Sample(cohort.x, np.empty((len(cohort.x), 0), np.uint8), *outcomes, log_odds)
+        job = (sample, times, recipe, seed % 2**63)
+        n_jobs = None if n_jobs is None else int(n_jobs)
+        model: EffectModel
+        halves = None
+        with start_workers(n_jobs, scheduler, progress, len(cohort.x) >= _LARGE_COHORT) as workers:
+            workers.total = recipe.folds * recipe.repeats + len(recipe.networks)
+            if recipe.method == "stable":
+                workers.total += 1
+                model, chosen, scores = learn_stable(*job, workers)
+            else:
+                workers.total += 3 * HALF_SAMPLES * intervals
+                model, chosen, scores = learned = learn_paper(*job, workers)
+                halves = fit_half_samples(*job, workers, learned) if intervals else None
+        scoring = recipe.scoring
+        settings = Settings(
+            method=recipe.method,
+            folds=recipe.folds,
+            survival_model=model_name(scoring.survival_model),
+            censoring_model=model_name(scoring.censoring_model),
+            propensity_model=model_name(scoring.propensity_model),
+            network=chosen,
+            min_propensity=scoring.min_propensity,
+            min_censoring=scoring.min_censoring,
+            seed=seed,
+            repeats=recipe.repeats,
+        )
+        warn_about_support(cohort, encoder, study, settings, scores, times)
+    return Fit(times, study, settings, encoder, model, halves, cohort, scores, tuple(doubts))

@@ -1,0 +1,1 @@
+"""The Bayesian regressions behind the default method: terms, search and posterior."""

@@ -1,0 +1,84 @@
+"""Time measured in events, so that no result depends on the unit of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.hazards.risk_sets import baseline_hazard
+from dslr.hazards.sample import Sample
+
+_ROUNDING = 1e-12
+_JUMPS = 200
+# The shares of events at which a hazard may change. Early ones catch harm at the start.
+_STEP_SHARES = np.array([0.01, 0.03, 0.07, 0.14, 0.23, 0.34, 0.45, 0.56, 0.67, 0.78, 0.89, 1])
+
+
+def snap(values: Array, marks: Array) -> Array:
+    """Move each value onto the mark that it misses only by rounding, as after a change of unit."""
+    marks = np.sort(marks)
+    nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, values)]
+    return np.where(np.abs(values - nearest) <= _ROUNDING * nearest, nearest, values)
+
+
+def event_quantiles(event_times: Array, most: int) -> Array:
+    """The distinct event times, thinned to at most `most` with equal counts of events between."""
+    distinct = np.unique(event_times)
+    if len(distinct) <= most:
+        return distinct
+    ranks = np.arange(1, most + 1) * len(event_times) // most - 1
+    return np.unique(np.sort(event_times)[ranks])
+
+
+def time_in_steps(jumps: Array, times: Array) -> Array:
+    """How long each step [jump, next jump) lasts before each of `times`: (jumps, times).
+
+    A step curve that starts at 0, times this matrix, is its integral.
+    """
+    ends = np.append(jumps[1:], np.inf)
+    return np.maximum(np.minimum(ends[:, None], times) - jumps[:, None], 0)
+
+
+def last_jump(jumps: Array, times: Array) -> Array:
+    return np.searchsorted(jumps, times * (1 + _ROUNDING), side="right") - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """A cumulative baseline hazard, given patients' relative risks: on it, hazards vary little."""
+
+    jumps: Array  # the times at which a curve may step; starts with 0
+    reading: Array  # from each jump on
+    edges: Array  # the readings between the steps of the hazard; ties leave some steps empty
+
+    @classmethod
+    def of(cls, sample: Sample, reported: Array, risk: Array | float = 1.0) -> "Clock":
+        events = np.sort(sample.time[sample.event])
+        last = np.searchsorted(events, reported.max(), side="right")
+        steps = np.append(
+            event_quantiles(events[:last], _JUMPS), event_quantiles(events[last:], _JUMPS // 4)
+        )
+        # A stored model keeps its clock, which must not repeat any one patient's time.
+        marks = np.union1d(sample.time, reported)
+        following = np.append(marks, marks[-1] * 1.01)[np.searchsorted(marks, steps, side="right")]
+        alone = np.searchsorted(events, steps, side="right") - np.searchsorted(events, steps) == 1
+        jumps = np.union1d(np.append(0, reported), np.where(alone, (steps + following) / 2, steps))
+        times, hazard = baseline_hazard(sample.time, sample.event, sample.weight, risk)
+        reading = np.append(0, hazard)[np.searchsorted(times, jumps, side="right")]
+        ends = np.searchsorted(jumps, events[np.ceil(_STEP_SHARES * len(events)).astype(int) - 1])
+        return cls(jumps, reading, np.append(0, reading[ends]))
+
+    def exposure(self, index: Array) -> Array:
+        """How much of each step has passed by the jumps `index`: (..., steps)."""
+        return np.clip(self.reading[index][..., None] - self.edges[:-1], 0, np.diff(self.edges))
+
+    def progress(self) -> Array:
+        """About the share of events that have happened by the middle of each step."""
+        ends = np.append(0, _STEP_SHARES)[np.searchsorted(self.edges, self.edges, side="right") - 1]
+        return (ends[1:] + ends[:-1]) / 2
+
+    def waves(self) -> Array:
+        """(steps, steps): a constant, and then the ever rougher parts of a random walk."""
+        order = np.arange(len(self.edges) - 1)[:, None]
+        waves = np.sqrt(2) * np.cos(np.pi * order * self.progress()) / np.maximum(order, 1)
+        return np.where(order > 0, waves, 1)

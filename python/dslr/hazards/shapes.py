@@ -1,0 +1,93 @@
+"""Curves in one covariate, as tables over its quantile bins. No outcome has a say in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from dslr.base.arrays import Array, spread_out
+
+BINS = 64
+_BENDS = 3
+_LEAST_IN_BIN = 8  # so that a stored model holds no one patient's value
+_QUANTILE_ROWS = 50_000
+_LARGEST_COVARIATE = 4.0
+
+
+def temper(x: Array) -> Array:
+    """Beyond four standard deviations a covariate grows as its logarithm, to tame outliers."""
+    if x.size == 0 or (x.max() <= _LARGEST_COVARIATE and x.min() >= -_LARGEST_COVARIATE):
+        return x
+    inside = np.clip(x, -_LARGEST_COVARIATE, _LARGEST_COVARIATE)
+    beyond = x != inside
+    excess = x[beyond] - inside[beyond]
+    inside[beyond] += np.sign(excess) * np.log1p(np.abs(excess))
+    return inside
+
+
+def find_bins(edges: Array, x: Array, columns: Array | None = None) -> Array:
+    """The bin of each value in `columns`, by default all. Other columns get 0."""
+    bins = np.zeros(x.shape, np.uint8)
+    for column in range(x.shape[1]) if columns is None else columns:
+        bins[:, column] = np.searchsorted(edges[column], x[:, column])
+    return bins
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Arrays of (columns, bins, ...). A column with few values leaves its last bins empty."""
+
+    edges: Array
+    line: Array
+    score: Array  # normal scores, standardised
+    bends: Array  # the leading ways in which a random walk over the quantiles leaves the line
+    candidates: Array  # lines, hinges and steps, standardised
+    candidate_chance: Array  # (columns, candidates)
+
+    @classmethod
+    def of(cls, x: Array) -> "Shapes":
+        x = x[spread_out(len(x), _QUANTILE_ROWS)]
+        edges = np.array([_edges(values) for values in np.sort(x.T)], np.float32)
+        slots = (find_bins(edges, x) + BINS * np.arange(x.shape[1])).ravel()
+        counts, totals = (
+            np.bincount(slots, weights, BINS * x.shape[1]).reshape(-1, BINS)
+            for weights in (None, x.ravel())
+        )
+        share = counts / len(x)
+
+        def standardised(tables: Array, least: float = 0.5) -> Array:
+            """`least` keeps a step two units high, however few patients are on one side."""
+            centred = tables - share[:, None] @ tables
+            spread = np.sqrt(share[:, None] @ centred**2)
+            return centred / np.maximum(spread, least) * (spread > 1e-6)
+
+        rank = np.clip(np.cumsum(share, axis=1) - share / 2, 1e-6, 1 - 1e-6)
+        value = totals / np.maximum(counts, 1)
+        line = standardised(value[:, :, None], 1e-6)[:, :, 0]
+        score = standardised(ndtri(rank)[:, :, None])[:, :, 0]
+
+        waves = np.arange(1, 2 * _BENDS + 1)
+        walk = np.cos(np.pi * rank[:, :, None] * waves) / waves
+        walk -= share[:, None] @ walk
+        walk -= line[:, :, None] * ((share * line)[:, None] @ walk)
+        _, directions = np.linalg.eigh(walk.transpose(0, 2, 1) @ (share[:, :, None] * walk))
+        bends = walk @ directions[:, :, : -_BENDS - 1 : -1]
+
+        hinged = score[:, :, None] - np.array([-0.67, 0, 0.67])
+        bent = [score**2, np.abs(score), np.maximum(hinged, 0), np.minimum(hinged, 0)]
+        steps = np.broadcast_to(np.tri(BINS, BINS - 1, -1), (len(line), BINS, BINS - 1))
+        kinds = [standardised(np.dstack(k)) for k in ([value, score, 3.5 * rank], bent, [steps])]
+        usable = [kind.any(axis=1) for kind in kinds]
+        chance = np.hstack([each / np.maximum(each.sum(1, keepdims=True), 1) for each in usable])
+        return cls(edges, line, score, bends, np.dstack(kinds).astype(np.float32), chance / 3)
+
+
+def _edges(ordered: Array) -> Array:
+    """Cuts halfway between neighbouring values, at about equal counts."""
+    count = min(BINS, max(len(ordered) // _LEAST_IN_BIN, 2))
+    gaps = np.flatnonzero(ordered[1:] > ordered[:-1])
+    if len(gaps) >= count:
+        wanted = np.arange(1, count) * len(ordered) // count - 1
+        gaps = np.unique(gaps[np.minimum(np.searchsorted(gaps, wanted), len(gaps) - 1)])
+    cuts = (ordered[gaps] + ordered[gaps + 1]) / 2
+    return np.append(cuts, np.full(BINS - 1 - len(cuts), np.inf))

@@ -1,0 +1,210 @@
+"""Which terms the models of treatment, censoring and survival have, and their priors.
+
+Sizes are standard deviations of the log hazard, or of the log odds of treatment.
+"""
+
+import json
+import os
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dslr.base.arrays import Array, row_chunks, spread_out
+from dslr.hazards import likelihoods
+from dslr.hazards.clock import Clock
+from dslr.hazards.predictor import Predictor
+from dslr.hazards.regression import Regression
+from dslr.hazards.sample import Sample
+from dslr.hazards.search import Search
+from dslr.hazards.shapes import Shapes
+
+T = json.loads(os.environ.get("TUNE", "{}"))
+t = T.get
+
+_LARGE, _MODEST, _SMALL = 0.5, 0.25, 0.07
+_MODIFIER = 0.35  # of a term that stands out in the effect
+# How many covariates, the most prognostic first, get a line in the effect; a bend; products.
+_MODIFIERS, _BENT, _PAIRED = 40, 10, 8
+_SEARCHED_ROWS = 50_000
+_CONSTANT = np.zeros(1, int)
+
+
+def fit_treatment(sample: Sample, shapes: Shapes) -> Predictor:
+    """The log odds of treatment."""
+    model = Regression(_searched(sample), likelihoods.treatment, 1, np.zeros(1))
+    model.add(_CONSTANT, chance=1, outstanding=10)
+    lines = _add_lines(model)
+    model.fit()
+    _add_found_prognosis(model, shapes, _strongest(model.coefficients[lines], _MODIFIERS))
+    model.fit(sample)
+    return model.predictor()
+
+
+def fit_censoring(sample: Sample) -> Predictor:
+    """The log relative hazard of a sample's censoring, which is taken to be constant."""
+    model, arm = _start(sample, Clock.of(sample, np.zeros(1)))
+    lines = _add_lines(model)
+    model.fit()
+    model.add(model.lines[_strongest(model.coefficients[lines], _MODIFIERS)], arm, size=_MODEST)
+    model.fit(sample)
+    return model.predictor().mean_over_time()
+
+
+def fit_survival(
+    sample: Sample,
+    shapes: Shapes,
+    reported: Array,
+    treatment: Predictor,
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[Clock, Predictor]:
+    """The log hazard of the event on a clock, with draws from its posterior."""
+    model, arm = _start(sample, Clock.of(sample, reported))
+    lines = _add_lines(model)
+    # Without this term, shrinking a confounder would hand part of its effect to the treatment.
+    model.products(treatment.features.columns, treatment.features.tables)
+    propensity = model.index(
+        np.sign(arm[1]) * np.bincount(treatment.feature, treatment.coefficients)
+    )
+    confounding = model.add(propensity, size=_LARGE)
+    model.fit()
+    clock = _reset_clock(model, sample, reported)
+
+    slopes = model.features.indices[:, 0] * model.coefficients[confounding]
+    slopes[model.lines] += model.coefficients[lines]
+    strength, prognosis = np.abs(slopes[model.lines]), model.index(slopes)
+    _add_found_prognosis(model, shapes, _strongest(strength, _MODIFIERS))
+    _add_modifiers(model, shapes, arm, strength)
+    model.add(prognosis, arm, size=2 * _SMALL)
+    model.add(propensity, arm, size=_SMALL)
+    model.add(prognosis, 1.0, model.drift, size=_MODEST)
+    model.add(prognosis, arm, model.drift, size=_SMALL)
+    # A covariate that the search has met may matter without having a slope.
+    met = np.bincount(model.features.columns.ravel(), minlength=model.width)
+    _add_curvature(model, shapes, arm, _strongest(strength + 0.05 * np.minimum(met, 4), _BENT))
+
+    posterior = model.fit(sample)
+    drawn = posterior.draws(draws, rng)
+    drawn += _unmodelled(model, drawn, rng)
+    return clock, replace(
+        model.predictor(), coefficients=posterior.estimate(), draws=drawn.astype(np.float32)
+    )
+
+
+def contrast_of(arm: Array) -> Array:
+    """Centred codes of the arms. The first patient's is positive, so their labels play no part."""
+    codes = np.array([-np.mean(arm == 1), np.mean(arm == 0)])
+    return codes * np.sign(codes[arm[0]])
+
+
+def _searched(sample: Sample, most: int = _SEARCHED_ROWS) -> Sample:
+    return sample.take(spread_out(len(sample.x), most))
+
+
+def _strongest(slopes: Array, most: int) -> Array:
+    return np.argsort(-np.abs(slopes), kind="stable")[:most]
+
+
+def _start(sample: Sample, clock: Clock) -> tuple[Regression, Array]:
+    """A hazard that depends on time and the arm alone, and the contrast of the arms."""
+    drift, arm = (clock.progress() - 0.5) * 12**0.5, contrast_of(sample.arm)
+    model = Regression(_searched(sample), partial(likelihoods.follow_up, clock), len(arm), drift)
+    walk = clock.waves()[1:]
+    constant, each = np.zeros(len(walk), int), np.ones(len(walk))
+    model.add(_CONSTANT, chance=1, outstanding=3)
+    model.add(_CONSTANT, arm, chance=0.8, outstanding=_LARGE)
+    model.add(constant, 1.0, walk, size=_MODEST, share=each)
+    model.add(constant[:5], arm, walk[:5], size=2 * _SMALL, share=each[:5])
+    # As after surgery, an arm's first few steps may be quite unlike the rest.
+    model.add(constant[:3], arm, np.tri(3, len(drift)), chance=0.02, outstanding=3 * _LARGE)
+    return model, arm
+
+
+def _reset_clock(model: Regression, sample: Sample, reported: Array) -> Clock:
+    """Move the baseline into the clock. The sickest leave first, so within a step the hazard of
+    those who remain falls against any one patient's."""
+    baseline = (model.feature == 0) & (np.ptp(model.contrast, axis=1) == 0)
+    model.coefficients[baseline] = 0
+    terms, log_risk = model.predictor().mean_over_time(), np.empty(len(sample.x))
+    for rows in row_chunks(*sample.x.shape):
+        log_risk[rows] = np.choose(sample.arm[rows], terms(sample.x[rows], sample.bins[rows])[:, 0])
+    clock = Clock.of(sample, reported, likelihoods.hazard_of(log_risk))
+    model.likelihood = partial(likelihoods.follow_up, clock)
+    return clock
+
+
+def _add_lines(model: Regression) -> slice:
+    return model.add(model.lines, size=_LARGE, chance=min(2 / model.width, 0.2), outstanding=_LARGE)
+
+
+def _add_found_prognosis(model: Regression, shapes: Shapes, paired: Array) -> None:
+    search = Search(shapes, model.sample.bins, *model.residuals(), _MODEST)
+    chance = np.full(model.width, min(1 / model.width, 0.2))
+    for found in (search.curves(chance, beyond_line=True), search.products(paired, 0.5)):
+        feature = model.products(found.columns, found.tables)
+        model.add(feature, chance=found.chance, outstanding=_MODEST)
+
+
+def _add_modifiers(model: Regression, shapes: Shapes, arm: Array, strength: Array) -> None:
+    """Lines in the effect, and the steps, bends and products that a search finds in it."""
+    # A covariate that matters for prognosis is the likelier to modify the effect too.
+    share = 0.7 / model.width + 0.3 * strength**2 / (strength @ strength + 1e-30)
+    chance, modifiers = np.minimum(0.7 * share, 0.3), _strongest(strength, _MODIFIERS)
+    residual, mass = model.residuals()
+    own = arm[model.sample.arm]
+    own -= mass @ own / mass.sum()
+    search = Search(shapes, model.sample.bins, residual * own, mass * own**2, _MODIFIER)
+    for found in (search.curves(chance, beyond_line=False), search.products(modifiers, 0.3)):
+        feature = model.products(found.columns, found.tables)
+        model.add(feature, arm, chance=found.chance, outstanding=_MODIFIER)
+        model.add(feature, chance=np.minimum(3 * found.chance, 0.5), outstanding=_MODEST)
+    model.add(
+        model.lines[modifiers],
+        arm,
+        size=_MODEST,
+        share=share[modifiers] / share[modifiers].sum(),
+        chance=chance[modifiers],
+        outstanding=_MODIFIER,
+    )
+
+
+def _add_curvature(model: Regression, shapes: Shapes, arm: Array, columns: Array) -> None:
+    """Many small departures from lines in `columns`: drifts over time, bends and products."""
+    tables = shapes.bends[columns].transpose(0, 2, 1)
+    column, bend = np.nonzero(np.abs(tables).max(axis=2) > 1e-4)
+    factors = np.stack([tables, np.ones_like(tables)], axis=2)[column, bend]
+    bends = model.products(columns[column, None].repeat(2, axis=1), factors)
+    # One covariate's bends stand out together. Their variances add up to about a quarter.
+    group, share = (
+        np.searchsorted(column, column),
+        np.full(len(bends), 4 / max(len(set(column)), 1)),
+    )
+    model.add(bends, size=2 * _SMALL, share=share, group=group, chance=0.1, outstanding=_LARGE)
+    model.add(bends, arm, size=_SMALL, share=share)
+    pairs = columns[np.column_stack(np.triu_indices(min(len(columns), _PAIRED), 1))]
+    products = model.products(pairs, shapes.score[pairs])
+    model.add(products, size=2 * _SMALL)
+    model.add(products, arm, size=_SMALL)
+    for contrast in (1.0, arm):
+        model.add(model.lines[columns], contrast, model.drift, size=_SMALL)
+
+
+def _unmodelled(model: Regression, drawn: Array, rng: np.random.Generator) -> Array:
+    """Draws of what the terms miss for any one patient, in prognosis and in the effect.
+
+    The bends and products in the model stand for as many again that are not. Those draws go to the
+    first two terms, the constant and the arm, which is right for one patient at a time. And the
+    effect's course over time, which all patients share, may be a quarter larger or smaller.
+    """
+    terms, some = model.predictor(), _searched(model.sample, 200)
+    values, effect = terms.features(some.x, some.bins)[terms.feature], np.ptp(terms.contrast, 1) > 0
+    curved = [(model.feature > model.width) & part for part in (~effect, effect)]
+    doubt = np.array([(drawn[:, part] @ values[part]).var(axis=0).mean() for part in curved])
+    # Even a plain model is a little wrong, and less so where more patients have tested it.
+    least = np.array([0.04, 0.003]) * min(drawn[:, 1].std() / 0.1, 1)
+    normal, half = rng.standard_normal((3, len(drawn) // 2)), np.zeros_like(drawn[::2])
+    half[:, :2] = np.sqrt(least + doubt) * normal[:2].T
+    timing = effect & (model.feature == 0) & (np.ptp(terms.profile, axis=1) > 0)
+    half[:, timing] = np.outer(normal[2], _MODEST * terms.coefficients[timing])
+    return np.vstack([half, -half])

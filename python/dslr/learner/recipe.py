@@ -1,0 +1,15 @@
+"""What to fit: the user's choices, checked and with their defaults filled in."""
+
+from dataclasses import dataclass
+
+from dslr.learner.network import Network
+from dslr.scores.nuisances import Scoring
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    method: str
+    folds: int
+    repeats: int
+    scoring: Scoring
+    networks: tuple[Network, ...]

@@ -1,1 +1,0 @@
-"""Cross-fitted models of survival, censoring and treatment."""

@@ -1,0 +1,50 @@
+"""The bounded grid of times on which scores are summed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.hazards.clock import event_quantiles, time_in_steps
+
+_EVENT_STEPS = 40
+_CENSORING_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreGrid:
+    """Its steps come from the training patients and the reported times alone.
+
+    The `extra` times only subdivide them, and so change no score.
+    """
+
+    times: Array
+    reported: Array
+    extra: Array
+    middles: Array  # for each of `times`, the typical event time of the step around it
+    integral: Array  # (times, reported): a curve on the grid, times this, is its integral
+
+    @classmethod
+    def of(cls, time: Array, event: Array, reported: Array, extra: Array) -> "ScoreGrid":
+        early = time <= reported.max()
+        inside = time[early & event]
+        # Censoring has edges of its own, so that no step hides a large fall in G.
+        falls = event_quantiles(time[early & ~event], _CENSORING_STEPS)
+        edges = np.unique(np.concatenate([event_quantiles(inside, _EVENT_STEPS), falls, reported]))
+        times = np.union1d(edges, extra)
+        middles = _step_middles(edges, inside)
+        # A curve makes its whole move across a step at that step's typical event time.
+        integral = np.zeros((len(times), len(reported)), np.float32)
+        integral[np.searchsorted(times, edges)] = time_in_steps(middles, reported)
+        return cls(times, reported, extra, middles[np.searchsorted(edges, times)], integral)
+
+
+def _step_middles(edges: Array, event_times: Array) -> Array:
+    """The median event time of each step (previous edge, edge]; its edge if it has no event."""
+    ordered = np.sort(event_times)
+    stop = np.searchsorted(ordered, edges, side="right")
+    start = np.append(0, stop[:-1])
+    filled = stop > start
+    middles = edges.copy()
+    middles[filled] = ordered[(start + stop - 1)[filled] // 2]
+    return middles

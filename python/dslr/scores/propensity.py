@@ -1,0 +1,53 @@
+"""Models of the chance of treatment, other than the default method's own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.hazards.sample import Sample
+from dslr.scores.curves import WEAK_RIDGE, case_weights, guarded, seeded_clone
+from dslr.scores.newton import Logistic, maximise
+
+
+def log_odds_of(treated: Array, control: Array) -> Array:
+    return np.log(np.maximum(treated, 1e-12)) - np.log(np.maximum(control, 1e-12))
+
+
+def fit_propensity(model: Any, sample: Sample, seed: int) -> Callable[[Sample], Array]:
+    """A function from patients to their log odds of treatment. No model means they are known."""
+    if model is None:
+        return lambda some: np.asarray(some.known_log_odds)
+    if isinstance(model, str) and model == "logistic":
+        design = np.column_stack([np.ones(len(sample.x)), sample.x])
+        penalty = np.append(1e-6, np.full(sample.x.shape[1], WEAK_RIDGE))
+        terms = maximise(design, Logistic(sample), penalty)
+        return lambda some: terms[0] + some.x @ terms[1:]
+    classifier = seeded_clone(
+        _named(model, len(sample.x)) if isinstance(model, str) else model, seed
+    )
+    guarded("propensity_model", classifier.fit, sample.x, sample.arm, **case_weights(sample))
+
+    def log_odds(some: Sample) -> Array:
+        chance = guarded("propensity_model", classifier.predict_proba, some.x)
+        return log_odds_of(chance[:, 1], chance[:, 0])
+
+    return log_odds
+
+
+def _named(name: str, patients: int) -> Any:
+    from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+
+    # Large leaves and slow learning: inverse weights need calibrated chances, not sharp classes.
+    leaf = max(10, patients // 500)
+    if name == "forest":
+        return RandomForestClassifier(200, min_samples_leaf=leaf, max_features=0.5)
+    return HistGradientBoostingClassifier(
+        learning_rate=0.05,
+        max_iter=500,
+        max_depth=3,
+        min_samples_leaf=2 * leaf,
+        early_stopping=patients >= 100,
+        validation_fraction=0.2,
+    )

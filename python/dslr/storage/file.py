@@ -1,0 +1,203 @@
+"""The model file: one versioned, checksummed format for both languages (docs/model-file.md)."""
+
+import json
+import os
+import secrets
+import shutil
+import stat
+import struct
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from dslr.base import arguments, limits
+from dslr.errors import InputError, spell
+from dslr.fitting.result import Fit
+from dslr.storage import format1, format2
+from dslr.storage.tree import ALIGNMENT, Flattener, restore
+
+_SCHEMAS = {1: format1.SCHEMA, 2: format2.SCHEMA}
+FORMAT_VERSION = max(_SCHEMAS)
+
+_MAGIC = b"\x89DSLR\r\n\x1a"
+_PREAMBLE = struct.Struct("<8sIQQ")  # magic, version, length of the header, length of the file
+_CHECKSUM = struct.Struct("<I")
+
+Buffer = bytes | bytearray | memoryview
+
+
+def save(fit: Fit, path: str | os.PathLike[str], data: bool = True) -> None:
+    """Write a fit to one file that Python and R both open.
+
+    A full fit holds every training patient's covariates, treatment and outcome: guard it as you
+    would the data. With `data=False` the file holds no patient-level row and still predicts for
+    new patients. If saving fails, a file already at `path` stays as it was.
+
+    Example:
+        >>> dslr.save(fit, "model.dslr", data=False)  # doctest: +SKIP
+    """
+    pieces = _pieces(fit, data)
+    target = _path(path)
+    draft = target.parent / f".dslr-{secrets.token_hex(8)}.tmp"
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot save to {target}: it is a folder or a device, not a file.")
+        try:
+            with open(draft, "xb") as file:
+                if target.exists():
+                    shutil.copymode(target, draft)
+                file.writelines(pieces)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot save to {target}: {error.strerror or error}.") from error
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that either language saved. Nothing in the file is run as code.
+
+    Example:
+        >>> dslr.predict(dslr.load("model.dslr"), new_patients)  # doctest: +SKIP
+    """
+    source = _path(path)
+    try:
+        status = source.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"Cannot read {source}: it is a folder or a device, not a file.")
+        limits.check_file(status.st_size)
+        with open(source, "rb") as file:
+            _read_preamble(file.read(_PREAMBLE.size), status.st_size, str(source))
+            file.seek(0)
+            buffer = bytearray(status.st_size)
+            file.readinto(buffer)
+    except OSError as error:
+        raise InputError(f"Cannot read {source}: {error.strerror or error}.") from error
+    return _parse(memoryview(buffer), str(source))
+
+
+def to_bytes(fit: Fit, data: bool = True) -> bytearray:
+    """The contents of the model file."""
+    return bytearray().join(_pieces(fit, data))
+
+
+def from_bytes(buffer: Buffer) -> Fit:
+    """The fit in `buffer`. Its arrays are views of a writable buffer, so leave that unchanged."""
+    if not isinstance(buffer, Buffer):
+        raise InputError(f"The stored fit is damaged: it holds {type(buffer).__name__}, not bytes.")
+    view = memoryview(buffer).cast("B")
+    limits.check_file(len(view))
+    return _parse(memoryview(bytearray(view)) if view.readonly else view, "The stored fit")
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
+        raise InputError(f"`path` must be the name of a file, not {type(path).__name__}.")
+    return Path(os.path.realpath(os.path.expanduser(os.fsdecode(path))))
+
+
+def _pieces(fit: Fit, data: bool) -> list[Buffer]:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"`fit` must be a result of {spell('dslr.fit()', 'dsl()')}, not {type(fit).__name__}."
+        )
+    if not arguments.flag("data", data):
+        fit = fit.without_patients()
+    flattener = Flattener(_SCHEMAS[FORMAT_VERSION])
+    header = json.dumps(flattener.flatten(fit), separators=(",", ":"), allow_nan=False).encode()
+    header += b" " * (-(_PREAMBLE.size + len(header)) % ALIGNMENT)
+    size = _PREAMBLE.size + len(header) + flattener.size + _CHECKSUM.size
+    limits.check_file(size)
+    preamble = _PREAMBLE.pack(_MAGIC, FORMAT_VERSION, len(header), size)
+    pieces: list[Buffer] = [preamble, header, *flattener.blocks]
+    checksum = 0
+    for piece in pieces:
+        checksum = zlib.crc32(piece, checksum)
+    return [*pieces, _CHECKSUM.pack(checksum)]
+
+
+def _read_preamble(start: bytes, size: int, source: str) -> tuple[int, int]:
+    """The version and the length of the header, once the first bytes show a whole file."""
+    if not start or not _MAGIC.startswith(start[: len(_MAGIC)]):
+        hint = " If it is an .rds file, open it in R with readRDS()." * start.startswith(
+            b"\x1f\x8b"
+        )
+        raise InputError(
+            f"{source} is {'not' if start else 'empty, not'} a dslr model file. Such files are "
+            f"written by {spell('dslr.save()', 'save_dsl()')}.{hint}"
+        )
+    if len(start) < _PREAMBLE.size:
+        raise _damaged(source, f"it is truncated after {size} bytes")
+    _, version, header_size, expected = _PREAMBLE.unpack(start)
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} is in format version {version}, newer than this release of dslr reads "
+            f"(up to {FORMAT_VERSION}). Upgrade dslr to open it."
+        )
+    if size != expected:
+        fault = "truncated" if size < expected else "too long"
+        raise _damaged(source, f"it is {fault}, with {size:,} bytes instead of {expected:,}")
+    if version < 1 or _PREAMBLE.size + header_size + _CHECKSUM.size > size:
+        raise _damaged(source, "its first bytes are not valid")
+    return version, header_size
+
+
+def _parse(view: memoryview, source: str) -> Fit:
+    version, header_size = _read_preamble(bytes(view[: _PREAMBLE.size]), len(view), source)
+    header_end = _PREAMBLE.size + header_size
+    body = view[: -_CHECKSUM.size]
+    if (zlib.crc32(body),) != _CHECKSUM.unpack(view[-_CHECKSUM.size :]):
+        raise _damaged(source, "its checksum does not match")
+    try:
+        tree = json.loads(bytes(body[_PREAMBLE.size : header_end]))
+        fit = restore(tree, body[header_end:], _SCHEMAS[version])
+        if not isinstance(fit, Fit):
+            raise TypeError("it holds no fit")
+        _check_parts_agree(fit)
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise _damaged(source, f"its contents are not a valid fit ({str(error)[:200]})") from None
+    return fit
+
+
+def _check_parts_agree(fit: Fit) -> None:
+    """Fail now, not at the first question, if well-formed parts do not belong together."""
+    times, width = fit.times, len(fit.encoder.labels)
+    if times.ndim != 1 or not len(times) or not (np.isfinite(times) & (times >= 0)).all():
+        raise ValueError("bad times")
+    limits.check_times(1, len(times))
+    limits.check_columns(1, width)
+    read = {
+        name for one in fit.encoder.features for name in fit.encoder.terms[one.term].variables()
+    }
+    if not read <= set(fit.encoder.names):
+        raise ValueError("a term reads an unknown covariate")
+    with np.errstate(all="ignore"):
+        effect = fit.model.predict(np.zeros((1, width), np.float32), times[:1], "survival")
+    if not np.isfinite(effect).all():
+        raise ValueError("the model gives no finite effect")
+    if fit.cohort is None or fit.scores is None:
+        return
+    cohort, rows = fit.cohort, len(fit.cohort.rows)
+    limits.check_times(cohort.n_input, len(times))
+    per_row = (cohort.time, cohort.event, cohort.arm, cohort.weight, *fit.scores.fold)
+    if (
+        any(part.shape != (rows,) for part in per_row)
+        or cohort.x.shape != (rows, width)
+        or fit.scores.residual.shape[1:] != (rows, len(times))
+        or not 0 <= cohort.rows.min() <= cohort.rows.max() < cohort.n_input
+    ):
+        raise ValueError("the patients' arrays differ in size")
+
+
+def _damaged(source: str, reason: str) -> InputError:
+    return InputError(f"{source} is damaged: {reason}. Copy or save the model file again.")

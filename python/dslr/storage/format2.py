@@ -1,0 +1,176 @@
+"""Format 2: every record that a file may hold, with its fields (docs/model-file.md).
+
+This table is the format. When a class changes, the table stays, and its `build` adapts.
+"""
+
+from typing import Any
+
+from dslr.base.arrays import Array
+from dslr.cohort import Cohort, Encoder, Study, Term
+from dslr.cohort.columns import Column
+from dslr.cohort.encoder import Feature
+from dslr.cohort.records import IndexLevel
+from dslr.cohort.variables import Variable
+from dslr.fitting.result import Fit, Settings
+from dslr.hazards.clock import Clock
+from dslr.hazards.predictor import Features, Predictor
+from dslr.learner.halves import Allowance, HalfSamples
+from dslr.learner.layers import Layers, TrainingCurve
+from dslr.learner.model import Member, StableModel
+from dslr.learner.network import Network
+from dslr.learner.paper_model import PaperModel
+from dslr.scores import Scores
+from dslr.storage import format1_model as old
+from dslr.storage.tree import Record
+
+
+def _record(build: Any, arrays: str = "", /, **others: Any) -> Record:
+    return Record(build, dict.fromkeys(arrays.split(), Array) | others)
+
+
+_Label = str | int | float | None
+_Names = tuple[str, ...]
+
+SCHEMA = {
+    "fit": _record(
+        Fit,
+        "times",
+        study=Study,
+        settings=Settings,
+        encoder=Encoder,
+        model=StableModel | PaperModel | old.StableModel,
+        halves=HalfSamples | None,
+        cohort=Cohort | None,
+        scores=Scores | None,
+        warnings=_Names,
+    ),
+    "study": _record(
+        Study,
+        time=str,
+        event=str,
+        treatment=str,
+        weights=str | None,
+        cluster=str | None,
+        arms=_Names,
+        patients=tuple[int, ...],
+        events=tuple[int, ...],
+        left_out=int,
+    ),
+    "settings": _record(
+        Settings,
+        method=str,
+        folds=int,
+        survival_model=str,
+        censoring_model=str,
+        propensity_model=str,
+        network=Network,
+        min_propensity=float,
+        min_censoring=float,
+        seed=int,
+        repeats=int,
+    ),
+    "network": _record(
+        Network,
+        hidden=tuple[int, ...] | None,
+        learning_rate=float | None,
+        epochs=int | None,
+        batch_size=int | None,
+        weight_decay=float | None,
+        max_weight=float | None,
+        max_nonzero=int | None,
+    ),
+    # How covariates are encoded.
+    "encoder": _record(
+        Encoder,
+        variables=tuple[Variable, ...],
+        terms=tuple[Term, ...],
+        features=tuple[Feature, ...],
+    ),
+    "variable": _record(
+        Variable,
+        name=str,
+        levels=_Names | None,
+        typical=float,
+        low=float,
+        high=float,
+        profile=tuple[float, ...],
+        had_missing=bool,
+    ),
+    "term": _record(Term, label=str, expression=str),
+    "encoded column": _record(Feature, label=str, term=int, part=int, center=float, factor=float),
+    # The training patients.
+    "cohort": _record(
+        Cohort,
+        "x time event arm weight rows",
+        cluster=Array | None,
+        n_input=int,
+        index_levels=tuple[IndexLevel, ...],
+        covariates=tuple[Column, ...],
+    ),
+    "index level": _record(
+        IndexLevel, name=_Label, kind=str, values=Array | tuple[_Label, ...], detail=str
+    ),
+    "column": _record(Column, "values", name=str, levels=_Names | None),
+    "scores": _record(
+        Scores,
+        "fold propensity inverse_propensity survival residual rmst_gain rmst_residual "
+        "least_censoring_survival",
+        rmst_control=Array | None,
+    ),
+    # The default method.
+    "stable model": _record(
+        StableModel,
+        "edges",
+        whole=Member,
+        splits=tuple[tuple[Member, ...], ...],
+        training=TrainingCurve,
+    ),
+    "member": _record(
+        Member,
+        "summaries summary_centre shifts",
+        clock=Clock,
+        hazards=tuple[Predictor, ...],
+        layers=Layers,
+    ),
+    "clock": _record(Clock, "jumps reading edges"),
+    "hazard": _record(Predictor, "feature contrast profile coefficients draws", features=Features),
+    "features": _record(Features, "columns tables indices"),
+    "layers": _record(Layers, weights=tuple[Array, ...], biases=tuple[Array, ...]),
+    "training": _record(TrainingCurve, "epoch training_loss held_out_loss"),
+    # The paper's method.
+    "paper model": _record(
+        PaperModel,
+        "times after_first_event",
+        layers=Layers,
+        members=tuple[Layers, ...],
+        training=TrainingCurve,
+    ),
+    "halves": _record(
+        HalfSamples,
+        halves=tuple[PaperModel | old.StableModel, ...],
+        survival=Allowance,
+        rmst=Allowance | None,
+    ),
+    "allowance": _record(Allowance, "times pooled least"),
+    # A default fit of format 1 that was saved again.
+    "format 1 model": _record(
+        old.StableModel,
+        "basis",
+        clock=old.Clock,
+        members=tuple[old.Member, ...],
+        training=TrainingCurve,
+    ),
+    "format 1 member": _record(
+        old.Member,
+        "summary_centre summary_scale weights average gap",
+        anchor=old.Anchor,
+        linear=old.Predictor,
+        layers=Layers,
+    ),
+    "format 1 clock": _record(old.Clock, "jumps progress"),
+    "format 1 anchor": _record(old.Anchor, "hazard", log_risk=old.Predictor),
+    "format 1 predictor": _record(
+        old.Predictor, "slopes intercepts", features=tuple[old.LearnedFeature, ...]
+    ),
+    "format 1 feature": _record(old.LearnedFeature, "columns knots values"),
+}

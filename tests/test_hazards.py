@@ -1,0 +1,151 @@
+"""The Bayesian hazard model, against exact posteriors, finite differences and lifelines."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines import CoxPHFitter, KaplanMeierFitter
+from scipy.special import softmax
+from scipy.stats import multivariate_normal
+
+from dslr.hazards import likelihoods, posterior
+from dslr.hazards.clock import Clock, last_jump
+from dslr.hazards.design import Design
+from dslr.hazards.posterior import Prior, Quadratic, fit_posterior
+from dslr.hazards.regression import Regression
+from dslr.hazards.sample import Sample
+from dslr.hazards.search import Search
+from dslr.hazards.shapes import Shapes, find_bins
+from dslr.hazards.terms import fit_survival, fit_treatment
+
+TIMES = np.array([1.0, 2, 4])
+
+
+def cohort(n, tied=False, seed=1):
+    rng = np.random.default_rng(seed)
+    x, arm = rng.normal(size=(n, 3)).astype(np.float32), rng.integers(2, size=n)
+    death = rng.weibull(1.4, n) * 4 * np.exp((0.5 * arm - x @ [0.8, -0.4, 0]) / 1.4)
+    leaving = rng.uniform(0, 12, n)
+    if tied:
+        death, leaving = np.ceil(death), np.ceil(leaving)
+    shapes = Shapes.of(x)
+    outcome = np.minimum(death, leaving), death <= leaving, arm, np.ones(n)
+    return Sample(x, find_bins(shapes.edges, x), *outcome), shapes
+
+
+def regression(sample):
+    clock = Clock.of(sample, TIMES)
+    likelihood = partial(likelihoods.follow_up, clock)
+    return clock, Regression(sample, likelihood, 2, clock.progress() - 0.5)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.3])
+@pytest.mark.parametrize("z", [[0.5, -1, 0.2, 0.8], [2.5, 0.3, -0.5, 1], [3, -2.5, 2, 4]], ids=str)
+def test_the_posterior_is_near_the_exact_mixture_over_every_case(z, correlation, monkeypatch):
+    monkeypatch.setattr(posterior, "_REVISING_STEPS", 5)
+    noise = 0.01 * (correlation + (1 - correlation) * np.eye(4))
+    observed, information, ones = 0.1 * np.array(z), np.linalg.inv(noise), np.ones(4)
+    prior = Prior(0 * ones, 0.01 * ones, np.arange(4), 0.1 * ones, 0.16 * ones, ones < 0)
+
+    def expand(b):
+        gradient = information @ (observed - b)
+        return Quadratic(-gradient @ (observed - b) / 2, gradient, information)
+
+    log_weights, means, squares = [], [], []
+    rungs = zip(posterior._RUNGS, posterior._ANY_FAMILY, strict=True)
+    for (rung, chance), out in product(rungs, product([0, 1], repeat=4)):
+        variance = np.diag(0.01 * rung**2 + 0.16 * np.array(out))
+        gain = variance @ np.linalg.inv(variance + noise)
+        evidence = multivariate_normal.logpdf(observed, cov=variance + noise)
+        log_weights.append(evidence + np.log(chance * np.prod(np.where(out, 0.1, 0.9))))
+        means.append(gain @ observed)
+        squares.append(means[-1] ** 2 + np.diag(gain @ noise))
+    mean, square = (softmax(log_weights) @ np.array(each) for each in (means, squares))
+    found = fit_posterior(expand, prior, 0 * ones, ones)
+    np.testing.assert_allclose(found.mean, mean, atol=0.025 if correlation else 1e-4)
+    spread = found.draws(40_000, np.random.default_rng(1)).std(axis=0)
+    np.testing.assert_allclose(spread, np.sqrt(square - mean**2), rtol=0.2 if correlation else 0.02)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_the_gradient_and_information_are_the_likelihoods_derivatives(tied):
+    sample, _ = cohort(300, tied)
+    sample = replace(sample, weight=np.random.default_rng(1).uniform(0.5, 2, 300))
+    clock, model = regression(sample)
+    for contrast in (1.0, np.array([-0.4, 0.6])):
+        model.add(model.lines[:2], contrast, model.drift)
+        model.add(np.zeros(2, int), contrast, clock.waves()[:2])
+        model.add(model.lines, contrast)
+    expand = Design(model.predictor(), model.drift, model.likelihood, sample).expand
+    point = np.random.default_rng(2).normal(0, 0.2, len(model.feature))
+    pairs = [(expand(point + step), expand(point - step)) for step in 0.01 * np.eye(len(point))]
+    gradient = [(up.value - down.value) / 0.02 for up, down in pairs]
+    information = [(down.gradient - up.gradient) / 0.02 for up, down in pairs]
+    np.testing.assert_allclose(expand(point).gradient, gradient, atol=0.05)
+    np.testing.assert_allclose(expand(point).information, information, atol=0.1)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_without_covariates_the_curve_is_kaplan_meier(tied):
+    sample, _ = cohort(150, tied)
+    clock, model = regression(sample)
+    model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=3)
+    model.fit()
+    hazard = np.exp(model.predictor()(sample.x[:1], sample.bins[:1]))
+    curve = likelihoods.survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
+    expected = KaplanMeierFitter().fit(sample.time, sample.event).predict(TIMES)
+    np.testing.assert_allclose(curve[0, :, 0], expected, atol=0.004)
+
+
+def test_with_flat_priors_the_slopes_and_errors_are_those_of_cox():
+    sample, _ = cohort(2000)
+    _, model = regression(sample)
+    model.add(model.lines, chance=1, outstanding=10)
+    model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=10)
+    found = model.fit()
+    table = pd.DataFrame(sample.x).assign(time=sample.time, event=sample.event)
+    cox = CoxPHFitter().fit(table, "time", "event")
+    np.testing.assert_allclose(found.mean[:3], cox.params_, atol=0.01)
+    spread = found.draws(20_000, np.random.default_rng(1)).std(axis=0)
+    np.testing.assert_allclose(spread[:3], cox.standard_errors_, rtol=0.04)
+
+
+def test_copies_in_a_cluster_hold_no_more_information_than_one():
+    sample, _ = cohort(400)
+    copies = replace(sample, cluster=np.arange(400)).take(np.arange(400).repeat(4))
+    answers = []
+    for patients in (sample, copies):
+        _, model = regression(patients)
+        model.add(model.lines, size=0.1)
+        model.add(np.zeros(1, int), chance=1, outstanding=3)
+        found = model.fit()
+        answers.append([found.mean, found.draws(5000, np.random.default_rng(1)).std(axis=0)])
+    np.testing.assert_allclose(*answers, atol=0.006)
+
+
+def test_the_search_finds_a_step_and_a_product_and_keeps_their_small_prior():
+    sample, shapes = cohort(4000)
+    step, pair = sample.x[:, 2] > 0.5, sample.x[:, 0] * sample.x[:, 1]
+    residual = 0.6 * step + 0.3 * pair + np.random.default_rng(3).normal(size=4000)
+    search = Search(shapes, sample.bins, residual, np.ones(4000), 0.3)
+    curves = search.curves(np.full(3, 0.1), beyond_line=False)
+    products = search.products(np.arange(3), 0.5)
+    assert curves.columns[0, 0] == 2 and products.columns[0].tolist() == [0, 1]
+    assert np.corrcoef(curves.tables[0, 0][sample.bins[:, 2]], step)[0, 1] > 0.97
+    assert curves.chance[0] < 0.02
+
+
+def test_a_large_cohort_in_blocks_gives_the_fit_that_one_block_does(monkeypatch):
+    sample, shapes = cohort(6000)
+    answers = []
+    for kept in (6000, 0):
+        monkeypatch.setattr("dslr.hazards.design._KEPT_ROWS", kept)
+        monkeypatch.setattr("dslr.base.arrays._CHUNK_CELLS", 100 * kept)
+        treatment, rng = fit_treatment(sample, shapes), np.random.default_rng(1)
+        _, hazard = fit_survival(sample, shapes, TIMES, treatment, 2, rng)
+        answers.append(hazard(sample.x, sample.bins))
+    np.testing.assert_allclose(*answers, atol=1e-3)
+    assert np.mean(answers[0][1] - answers[0][0]) == pytest.approx(-0.5, abs=0.1)

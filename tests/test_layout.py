@@ -1,0 +1,31 @@
+"""The folders show the flow: each imports only from those before it."""
+
+import ast
+
+from programs import ROOT
+
+CORE = ROOT / "python/dslr"
+FLOW = (
+    "errors base cohort simulation hazards scores inference learner fitting storage questions "
+    "plots __init__ rbridge"
+)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_folder_imports_from_a_later_one():
+    flow = FLOW.split()
+    for path in CORE.rglob("*.py"):
+        own = flow.index(path.relative_to(CORE).parts[0].removesuffix(".py"))
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("dslr.")}
+        assert used <= set(flow[: own + 1]), path
+
+
+def test_one_file_knows_torch():
+    assert [path.name for path in CORE.rglob("*.py") if "torch" in imports(path)] == ["training.py"]

@@ -1,0 +1,124 @@
+"""Out-of-fold predictions never see their own fold, and repeated splits quieten the seed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines.datasets import load_gbsg2
+from simulated import fit
+
+import dslr
+from dslr.base.parallel import Workers
+from dslr.inference.heterogeneity import comparable
+from dslr.learner.network import Network
+from dslr.learner.training import Problem, Schedule, train_best
+
+COHORT = dslr.simulate_data("threshold", 400, seed=2)
+
+
+def cohort_that_needs_the_network(n=4000):
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.choice([-1, 1], (n, 3)), columns=list("abc"))
+    data = data.assign(d=rng.normal(size=n), treatment=rng.integers(2, size=n))
+    risk = 0.5 * (data.d > 0) + 1.5 * (data.treatment - 0.5) * data.a * data.b * data.c
+    death, leaving = rng.exponential(np.exp(-risk)), rng.exponential(5, n)
+    return data.assign(time=np.minimum(death, leaving), event=death < leaving)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"network": [Network(hidden=16), Network(hidden=(32, 16), learning_rate=0.02)]},
+        {"survival_model": "km", "censoring_model": "km", "propensity_model": 0.5},
+    ],
+    ids=["default", "tuned", "other models"],
+)
+def test_a_folds_outcomes_change_nothing_that_is_predicted_for_it(options):
+    data = cohort_that_needs_the_network()
+    options = options | {"covariates": list("abcd"), "times": [0.5, 1], "folds": 3}
+    before = fit(COHORT, data, **options)
+    own = before.scores.fold[0] == 0
+    # Every stage must be at work, or it could not leak.
+    assert before.model.splits[0][0].layers.weights[-1].any()
+    scrambled = data.time.mask(own, np.random.default_rng(2).exponential(0.3, len(data)))
+    after = fit(COHORT, data.assign(time=scrambled), **options)
+
+    np.testing.assert_array_equal(after.scores.fold, before.scores.fold)
+    first, second = (dslr.predict_interval(each).iloc[:, 2:] for each in (before, after))
+    change = np.abs(first - second).to_numpy().reshape(len(data), -1).max(axis=1)
+    assert change[own].max() == 0
+    assert np.median(change[~own]) > 0.05
+
+
+def test_with_repeats_a_patients_outcome_changes_everyones_prediction_but_their_own():
+    options = {"times": [1, 3], "folds": 2, "repeats": 8, "covariates": ["age", "biomarker"]}
+    patient = COHORT.data.time.where(COHORT.data.event == 1).idxmax()
+    data = COHORT.data.assign(time=COHORT.data.time.mask(COHORT.data.index == patient, 0.01))
+    before, after = (fit(COHORT, each, **options) for each in (COHORT.data, data))
+    change = (dslr.predict(before) - dslr.predict(after)).abs().max(axis=1)
+    always_together = (before.scores.fold == before.scores.fold[:, [patient]]).all(axis=0)
+    assert (change[always_together] == 0).all() and (change[~always_together] > 0).all()
+
+
+def test_a_network_stops_by_its_judges_losses_alone():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(600, 4)).astype(np.float32)
+    target = (x[:, :1] + rng.normal(size=(600, 1))).astype(np.float32)
+    rows = np.arange(600).reshape(3, -1)
+
+    def first_member(target):
+        problem = Problem(
+            x,
+            1,
+            lambda output, target: target - output,
+            (target,),
+            (),
+            training=[rows[1], rows[0]],
+            held_out=[rows[0], rows[2]],
+            judges=np.array([[0, 1], [0, 1]]) if shared else np.eye(2),
+        )
+        network = Network((8,), 0.02, 60, 50, 0)
+        return train_best(problem, [network], Schedule(patience=3), 1, Workers()).layers[0](x)
+
+    spoilt = np.where(np.arange(600)[:, None] >= 400, -target, target)
+    shared = False
+    np.testing.assert_array_equal(first_member(target), first_member(spoilt))
+    shared = True
+    assert np.abs(first_member(target) - first_member(spoilt)).mean() > 0.2
+
+
+def test_repeats_average_the_splits_predictions_and_score_parts():
+    result = fit(COHORT, times=[1, 3], folds=2, repeats=3)
+    fold, x = result.scores.fold, result.cohort.x
+    assert fold.shape == (3, 400) and 0.4 < np.mean(fold[0] == fold[1]) < 0.6
+    by_split = list(result.model.held_out(x, fold, result.times, "survival"))
+    np.testing.assert_allclose(dslr.predict(result), np.mean(by_split, axis=0))
+    np.testing.assert_allclose(result.scores.propensity.sum(axis=0), 1)
+    groups = dslr.average_effect(result, by="male").estimate.to_numpy().reshape(2, -1)
+    shares = COHORT.data.male.value_counts(normalize=True).sort_index()
+    np.testing.assert_allclose(shares @ groups, dslr.average_effect(result).estimate)
+
+
+def test_a_folds_own_level_is_no_evidence_of_heterogeneity():
+    fold = np.random.default_rng(1).integers(3, size=(4, 90))
+    levels = comparable((np.array([0.1, 0.5, -0.2])[own, None] for own in fold), fold)
+    assert all(np.ptp(levels[fold[0] == k]) < 1e-12 for k in range(3))
+
+
+@pytest.mark.parametrize(("n", "method", "repeats"), [(150, "stable", 5), (150, "paper", 1)])
+def test_small_cohorts_are_repeated_by_default(n, method, repeats):
+    options = {"covariates": ["age"], "times": 1, "folds": 2, "repeats": None, "method": method}
+    assert fit(COHORT, COHORT.data.head(n), **options).settings.repeats == repeats
+    large = dslr.simulate_data("ties", 3000, seed=1)
+    assert fit(large, **options).settings.repeats == 1
+
+
+def test_the_seed_hardly_matters_in_a_real_trial():
+    trial = load_gbsg2()
+    roles = {"time": "time", "event": "cens", "treatment": "horTh", "times": 1095}
+    covariates = ["age", "tsize", "tgrade", "pnodes", "progrec"]
+    fits = [dslr.fit(trial, **roles, covariates=covariates, seed=seed) for seed in (1, 2)]
+    for newdata, least in ((None, 0.8), (trial, 0.97)):
+        assert np.corrcoef([dslr.predict(each, newdata)[1095] for each in fits])[0, 1] > least
+    first, second = (dslr.average_effect(each) for each in fits)
+    assert abs(first.estimate - second.estimate).item() < 0.15 * first.std_error.item()
