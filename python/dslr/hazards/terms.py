@@ -22,7 +22,7 @@ from dslr.hazards.shapes import Shapes
 T = json.loads(os.environ.get("TUNE", "{}"))
 t = T.get
 
-_LARGE, _MODEST, _SMALL = 0.5, 0.25, 0.07
+_LARGE, _MODEST, _SLIGHT, _SMALL = 0.5, 0.25, 0.12, 0.05
 _MODIFIER = 0.35  # of a term that stands out in the effect
 # How many covariates, the most prognostic first, get a line in the effect; a bend; products.
 _MODIFIERS, _BENT, _PAIRED = 40, 10, 8
@@ -76,10 +76,10 @@ def fit_survival(
     strength, prognosis = np.abs(slopes[model.lines]), model.index(slopes)
     _add_found_prognosis(model, shapes, _strongest(strength, _MODIFIERS))
     _add_modifiers(model, shapes, arm, strength)
-    model.add(prognosis, arm, size=2 * _SMALL)
+    model.add(prognosis, arm, size=_SLIGHT)
     model.add(propensity, arm, size=_SMALL)
     model.add(prognosis, 1.0, model.drift, size=_MODEST)
-    model.add(prognosis, arm, model.drift, size=_SMALL)
+    model.add(prognosis, arm, model.drift, size=_SLIGHT)
     # A covariate that the search has met may matter without having a slope.
     met = np.bincount(model.features.columns.ravel(), minlength=model.width)
     _add_curvature(model, shapes, arm, _strongest(strength + 0.05 * np.minimum(met, 4), _BENT))
@@ -115,7 +115,7 @@ def _start(sample: Sample, clock: Clock) -> tuple[Regression, Array]:
     model.add(_CONSTANT, chance=1, outstanding=3)
     model.add(_CONSTANT, arm, chance=0.8, outstanding=_LARGE)
     model.add(constant, 1.0, walk, size=_MODEST, share=each)
-    model.add(constant[:5], arm, walk[:5], size=2 * _SMALL, share=each[:5])
+    model.add(constant[:5], arm, walk[:5], size=_SLIGHT, share=each[:5])
     # As after surgery, an arm's first few steps may be quite unlike the rest.
     model.add(constant[:3], arm, np.tri(3, len(drift)), chance=0.02, outstanding=3 * _LARGE)
     return model, arm
@@ -150,19 +150,19 @@ def _add_modifiers(model: Regression, shapes: Shapes, arm: Array, strength: Arra
     """Lines in the effect, and the steps, bends and products that a search finds in it."""
     # A covariate that matters for prognosis is the likelier to modify the effect too.
     share = 0.7 / model.width + 0.3 * strength**2 / (strength @ strength + 1e-30)
-    chance, modifiers = np.minimum(0.7 * share, 0.3), _strongest(strength, _MODIFIERS)
+    chance, modifiers = np.minimum(0.6 * share, 0.3), _strongest(strength, _MODIFIERS)
     residual, mass = model.residuals()
     own = arm[model.sample.arm]
     own -= mass @ own / mass.sum()
     search = Search(shapes, model.sample.bins, residual * own, mass * own**2, _MODIFIER)
-    for found in (search.curves(chance, beyond_line=False), search.products(modifiers, 0.3)):
+    for found in (search.curves(chance, beyond_line=False), search.products(modifiers, 0.2)):
         feature = model.products(found.columns, found.tables)
         model.add(feature, arm, chance=found.chance, outstanding=_MODIFIER)
         model.add(feature, chance=np.minimum(3 * found.chance, 0.5), outstanding=_MODEST)
     model.add(
         model.lines[modifiers],
         arm,
-        size=_MODEST,
+        size=0.2,
         share=share[modifiers] / share[modifiers].sum(),
         chance=chance[modifiers],
         outstanding=_MODIFIER,
@@ -180,11 +180,11 @@ def _add_curvature(model: Regression, shapes: Shapes, arm: Array, columns: Array
         np.searchsorted(column, column),
         np.full(len(bends), 4 / max(len(set(column)), 1)),
     )
-    model.add(bends, size=2 * _SMALL, share=share, group=group, chance=0.1, outstanding=_LARGE)
+    model.add(bends, size=_SLIGHT, share=share, group=group, chance=0.1, outstanding=_LARGE)
     model.add(bends, arm, size=_SMALL, share=share)
     pairs = columns[np.column_stack(np.triu_indices(min(len(columns), _PAIRED), 1))]
     products = model.products(pairs, shapes.score[pairs])
-    model.add(products, size=2 * _SMALL)
+    model.add(products, size=_SLIGHT)
     model.add(products, arm, size=_SMALL)
     for contrast in (1.0, arm):
         model.add(model.lines[columns], contrast, model.drift, size=_SMALL)
