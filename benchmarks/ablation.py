@@ -1,52 +1,49 @@
-"""Leave out each part of the default method in turn, and refresh the table in docs/method.md."""
+"""The error as patients are added, with and without the network, for docs/method.md."""
 
 from dataclasses import replace
-from typing import Any
-from unittest.mock import patch
+from functools import partial
 
-import numpy as np
-from dslr.options import make_recipe
-from dslr.recipe import PARTS, Recipe
-
+import dslr
 from benchmarks import runner, tables
-from benchmarks.accuracy import deep_learner
 from benchmarks.problem import draw
-from dslr.simulation import CLINICAL_DESIGNS, DESIGNS, PAPER_DESIGNS
 
-REPLICATES = 12
-OMITTED = {
-    "nothing": set(),
-    **{part.replace("_", " "): {part} for part in PARTS},
-    "all but the anchor": {"linear_path", "hidden_layers", "stacking", "gap_closing"},
-}
+DESIGNS = ["composite", "threshold", "crossing"]
+REPLICATES = {4000: 4, 20_000: 2, 100_000: 2}
 
 
-def measure(task: runner.Task) -> dict[str, float]:
-    def ablated(*arguments: Any, **options: Any) -> Recipe:
-        return replace(make_recipe(*arguments, **options), omitted=frozenset(OMITTED[task.learner]))
+def without_network(fit: dslr.Fit) -> dslr.Fit:
+    whole = replace(fit.model.whole, shifts=0 * fit.model.whole.shifts)
+    return replace(fit, model=replace(fit.model, whole=whole))
 
-    problem = draw(task.design, None, task.seed)
+
+def measure(n: int, task: runner.Task) -> dict[str, float]:
+    problem = draw(task.design, n, task.seed)
     times = problem.times(50)
-    with patch("dslr.fitting.make_recipe", ablated):
-        return problem.errors(deep_learner(problem, times), times)
+    fit = problem.fit(times)
+    return {
+        name: problem.errors(dslr.predict(one, problem.test).to_numpy(), times)["mse"]
+        for name, one in (("whole", fit), ("hazard model", without_network(fit)))
+    }
 
 
 def main() -> None:
-    tasks = runner.grid(DESIGNS, dict.fromkeys(OMITTED, REPLICATES))
-    results = runner.run("ablation", measure, tasks, runner.parser(__doc__).parse_args())
-    paired = results.pivot(index=["design", "replicate"], columns="learner", values="mse").dropna()
-    mse = paired.groupby("design").mean()
-    rows = []
-    for name in list(OMITTED)[1:]:
-        ratio = mse[name] / mse["nothing"]
-        means = (
-            np.exp(np.log(ratio[[*kind]]).mean()) for kind in (PAPER_DESIGNS, CLINICAL_DESIGNS)
-        )
-        extremes = (
-            f"{ratio[design]:.2f} ({design})" for design in (ratio.idxmax(), ratio.idxmin())
-        )
-        rows.append([name, *(f"{mean:.2f}" for mean in means), *extremes])
-    header = ["left out", "paper's designs", "clinical designs", "largest", "smallest"]
+    options, rows = runner.parser(__doc__).parse_args(), []
+    for n, replicates in REPLICATES.items():
+        tasks = runner.grid(DESIGNS, {"stable": replicates})
+        results = runner.run(f"ablation_{n}", partial(measure, n), tasks, options)
+        for design, runs in results.groupby("design"):
+            alone, whole = runs["hazard model"].mean(), runs["whole"].mean()
+            figures = f"{alone:.5f}", f"{whole:.5f}", f"{1 - whole / alone:z.0%}"
+            rows.append([design, f"{n:,}", len(runs), *figures])
+    header = [
+        "design",
+        "n",
+        "replicates",
+        "hazard model alone",
+        "with the network",
+        "error removed",
+    ]
+    rows.sort(key=lambda row: DESIGNS.index(row[0]))
     tables.publish("method.md", "ablation", tables.markdown(header, rows))
 
 

@@ -1,4 +1,4 @@
-"""Measure the error of dslr and its comparators, and refresh the tables in docs/accuracy.md."""
+"""Measure the error of the paper's method and of other learners, for docs/accuracy.md."""
 
 from functools import partial
 from importlib.util import find_spec
@@ -8,7 +8,7 @@ import numpy as np
 
 import dslr
 from benchmarks import accuracy_report, comparators, runner
-from benchmarks.comparators import Learner, grf
+from benchmarks.comparators import Learner
 from benchmarks.problem import Problem, draw
 from dslr.base.arrays import Array
 from dslr.simulation import CLINICAL_DESIGNS, PAPER_DESIGNS
@@ -23,8 +23,6 @@ def separate_networks(problem: Problem, times: Array) -> Array:
 
 
 LEARNERS: dict[str, Learner] = {
-    "stable": deep_learner,
-    "stable_km": partial(deep_learner, survival_model="km"),
     "paper": partial(deep_learner, method="paper"),
     "separate": separate_networks,
     "zero": comparators.always_zero,
@@ -35,7 +33,6 @@ LEARNERS: dict[str, Learner] = {
     "m_learner": comparators.m_learner,
     "x_learner": comparators.x_learner,
     "r_learner": comparators.r_learner,
-    "grf": grf.causal_survival_forest,
 }
 NEED_SURVIVAL_FORESTS = ["forest", "m_learner", "x_learner", "r_learner"]
 
@@ -44,29 +41,23 @@ class Study(NamedTuple):
     designs: list[str]
     replicates: dict[str, int]
     n_times: int = 50
-    n: int | None = None
 
 
 _FAST = dict.fromkeys(["zero", "constant", "cox"], 50)
-_SLOW = dict.fromkeys(["score_forest", *NEED_SURVIVAL_FORESTS, "grf"], 10)
-_PAPER = {"stable": 200, "paper": 200} | _FAST
-_GROWTH = dict.fromkeys(["stable", "stable_km", "cox"], 10)
+_SLOW = dict.fromkeys(["score_forest", *NEED_SURVIVAL_FORESTS], 10)
+_PAPER = {"paper": 200} | _FAST
 
 STUDIES = {
-    "clinical": Study(list(CLINICAL_DESIGNS), {"stable": 50, "paper": 50} | _FAST | _SLOW),
+    "clinical": Study(list(CLINICAL_DESIGNS), {"paper": 50} | _FAST | _SLOW),
     "paper_50": Study(list(PAPER_DESIGNS), _PAPER | _SLOW),
     "paper_1": Study(list(PAPER_DESIGNS), _PAPER, n_times=1),
     "paper_100": Study(list(PAPER_DESIGNS), _PAPER, n_times=100),
-    **{
-        f"growth_{n}": Study(["threshold", "interaction", "crossing"], _GROWTH, n=n)
-        for n in accuracy_report.GROWTH_SIZES
-    },
     "joint": Study(list(PAPER_DESIGNS), {"paper": 20, "separate": 20}, n_times=10),
 }
 
 
 def measure(study: Study, task: runner.Task) -> dict[str, float]:
-    problem = draw(task.design, study.n, task.seed)
+    problem = draw(task.design, None, task.seed)
     times = problem.times(study.n_times)
     return problem.errors(LEARNERS[task.learner](problem, times), times)
 
@@ -79,10 +70,9 @@ def main() -> None:
     if unknown := named - {*LEARNERS, *PAPER_DESIGNS, *CLINICAL_DESIGNS}:
         parser.error(f"no design or learner is named {', '.join(sorted(unknown))}")
 
-    absent = [] if grf.is_installed() else ["grf"]
-    absent += [] if find_spec("sksurv") else NEED_SURVIVAL_FORESTS
+    absent = [] if find_spec("sksurv") else NEED_SURVIVAL_FORESTS
     if absent:
-        print(f"Skipped, for want of grf in R or of scikit-survival: {', '.join(absent)}")
+        print(f"Skipped, for want of scikit-survival: {', '.join(absent)}")
     for name in options.studies:
         study = STUDIES[name]
         tasks = [t for t in runner.grid(study.designs, study.replicates) if t.learner not in absent]

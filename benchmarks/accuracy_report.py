@@ -11,9 +11,8 @@ from scipy import stats
 from benchmarks import runner, tables
 from dslr.simulation import CLINICAL_DESIGNS, DESIGNS, PAPER_DESIGNS, simulate_data
 
-GROWTH_SIZES = (2000, 6000, 20000)
-
-COMPARATORS = {
+LABELS = {
+    "paper": "paper",
     "zero": "always 0",
     "constant": "constant effect",
     "cox": "per-arm Cox",
@@ -22,10 +21,7 @@ COMPARATORS = {
     "m_learner": "M-learner",
     "x_learner": "X-learner",
     "r_learner": "R-learner",
-    "grf": "grf",
 }
-LABELS = {"stable": "**stable**", "stable_km": "stable, Kaplan-Meier", "paper": "paper"}
-LABELS |= COMPARATORS
 
 
 def _by_replicate(results: pd.DataFrame, design: str, metric: str = "mse") -> pd.DataFrame:
@@ -107,36 +103,6 @@ def clinical_table(results: pd.DataFrame) -> str:
     return tables.markdown(["design", *map(LABELS.get, learners)], [*rows, ["replicates", *counts]])
 
 
-def ratio_table(results: pd.DataFrame) -> str:
-    rows = []
-    for design in CLINICAL_DESIGNS:
-        wide = _by_replicate(results, design)
-        stable = wide["stable"]
-        ratios = pd.Series({name: paired_ratio(stable, wide[name])[0] for name in COMPARATORS})
-        if ratios.count():
-            best = ratios.idxmax()
-            against = (_ratio(stable, wide[name]) for name in (best, "cox", "score_forest"))
-            rows.append([design, LABELS[best], *against, _mean(_bias(results, design))])
-    versus = (f"stable / {name}" for name in ("best", "per-arm Cox", "score forest"))
-    return tables.markdown(["design", "best comparator", *versus, "bias of stable"], rows)
-
-
-def _bias(results: pd.DataFrame, design: str) -> pd.Series:
-    return _by_replicate(results, design, "bias")["stable"]
-
-
-def growth_table(results: list[pd.DataFrame]) -> str:
-    rows = []
-    for design in DESIGNS:
-        sizes = [_by_replicate(result, design) for result in results]
-        for learner, label in LABELS.items():
-            columns = [wide[learner] for wide in sizes]
-            if any(map(pd.Series.count, columns)):
-                rows.append([design, label, _count(columns), *map(_mean_with_interval, columns)])
-    header = ["design", "learner", "replicates", *(f"n = {n:,}" for n in GROWTH_SIZES)]
-    return tables.markdown(header, rows)
-
-
 def joint_table(results: pd.DataFrame) -> str:
     rows = []
     for design in PAPER_DESIGNS:
@@ -159,8 +125,4 @@ def publish_all() -> None:
             table = partial(paper_table, metric=metric, n_times=count)
             publish(f"{metric}-{count}", table, f"paper_{count}")
     publish("clinical", clinical_table, "clinical")
-    publish("ratios", ratio_table, "clinical")
     publish("joint", joint_table, "joint")
-    growth = [runner.load(f"growth_{n}") for n in GROWTH_SIZES]
-    if any(map(len, growth)):
-        tables.publish("accuracy.md", "growth", growth_table(growth))

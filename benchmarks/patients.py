@@ -1,4 +1,4 @@
-"""Patients' predictions and intervals, against the first release on the same draws."""
+"""Patients' predictions and intervals, against the first release and grf on the same draws."""
 
 import warnings
 from functools import cache
@@ -13,7 +13,7 @@ from benchmarks.problem import Problem, draw
 from dslr.base.arrays import Array
 from dslr.simulation import DESIGNS, Simulation
 
-REPLICATES = 50
+REPLICATES, GRF_REPLICATES = 50, 12
 MISS_PENALTY = 40  # 2 / (1 - level), which makes the interval score proper
 
 
@@ -82,7 +82,11 @@ def other_intervals(fit: dslr.Fit, problem: Problem, everyone: Simulation) -> di
 
 
 def main() -> None:
-    replicates = {"stable": REPLICATES, "release": REPLICATES, "grf": 6 * grf.is_installed()}
+    replicates = {
+        "stable": REPLICATES,
+        "release": REPLICATES,
+        "grf": GRF_REPLICATES * grf.is_installed(),
+    }
     tasks = runner.grid(DESIGNS, replicates)
     results = runner.run("patients", measure, tasks, runner.parser(__doc__).parse_args())
     patients_report.publish_all(results)

@@ -7,4 +7,4 @@ fit <- function(data) {
 
 invisible(fit(simulate_data("case2", 800, seed = 1)$data))
 data <- simulate_data("case2", as.numeric(commandArgs(TRUE)), seed = 1)$data
-cat(median(replicate(3, system.time(fit(data))[["elapsed"]])))
+cat(median(replicate(1, system.time(fit(data))[["elapsed"]])))

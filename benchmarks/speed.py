@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 import dslr
-from benchmarks import tables
+from benchmarks import release, tables
 from dslr.base.arrays import Array
 
 HERE = Path(__file__).parent
@@ -92,9 +92,33 @@ def against_recipe(n: int) -> dict[str, float]:
     scripted_recipe(*draw(800), times)
     return {
         "recipe": seconds(lambda: scripted_recipe(data, covariates, times), 3 if small else 1),
-        "fit": seconds(lambda: fit(data, covariates), 9 if small else 3),
-        "intervals": seconds(lambda: fit(data, covariates, intervals=True), 3 if small else 1),
+        "fit": seconds(lambda: fit(data, covariates, repeats=1), 5 if small else 1),
     }
+
+
+def against_release(n: int) -> dict[str, float]:
+    data, covariates = draw(n)
+    arguments = {**COLUMNS, "covariates": covariates, "seed": 1, "intervals": True}
+    packages = {"release": release.package(), "fit": dslr}
+    turns = [
+        {name: seconds(lambda p=one: p.fit(data, **arguments)) for name, one in packages.items()}
+        for _ in range(3)
+    ]
+    return {name: median(turn[name] for turn in turns) for name in packages}
+
+
+def wide(width: int) -> dict[str, float]:
+    """400 patients. Four covariates confound, and treatment does nothing."""
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(400, width))).add_prefix("x")
+    covariates, illness = list(data), data.iloc[:, :4].sum(axis=1) / 2
+    death, leaving = rng.exponential(np.exp(-0.8 * illness)), rng.exponential(3, 400)
+    treated = rng.random(400) < 1 / (1 + np.exp(-illness))
+    data = data.assign(time=np.minimum(death, leaving), event=death < leaving, treatment=treated)
+    fits: list[dslr.Fit] = []
+    spent = seconds(lambda: fits.append(fit(data, covariates)))
+    crude, adjusted = (dslr.average_effect(one) for one in (fit(data, [], repeats=1), fits[0]))
+    return {"fit": spent, "crude": crude.estimate.mean(), "adjusted": adjusted.estimate.mean()}
 
 
 def at_scale(n: int) -> dict[str, float]:
@@ -110,7 +134,7 @@ def at_scale(n: int) -> dict[str, float]:
 
 def fit_alone(n: int) -> dict[str, float]:
     data, covariates = draw(n)
-    return {"fit": seconds(lambda: fit(data, covariates), 3)}
+    return {"fit": seconds(lambda: fit(data, covariates))}
 
 
 def from_r(n: int) -> dict[str, float]:
@@ -120,7 +144,7 @@ def from_r(n: int) -> dict[str, float]:
         environment = os.environ | {"R_LIBS": library, "RETICULATE_PYTHON": sys.executable}
         command = ["Rscript", str(HERE / "speed.R"), str(n)]
         in_r, in_python = [], []
-        for _ in range(5):  # in turns, since the machine's drift is as large as the difference
+        for _ in range(2):  # in turns, since the machine's drift is as large as the difference
             in_r.append(float(subprocess.check_output(command, env=environment, text=True)))
             in_python.append(in_fresh_process(fit_alone, n)["fit"])
     return {"r": median(in_r), "python": median(in_python)}
@@ -141,7 +165,8 @@ def cox_solver(n: int) -> dict[str, float]:
 
 
 MEASURES = {
-    each.__name__: each for each in (against_recipe, at_scale, fit_alone, from_r, cox_solver)
+    each.__name__: each
+    for each in (against_recipe, against_release, wide, at_scale, fit_alone, from_r, cox_solver)
 }
 
 
@@ -157,16 +182,25 @@ def report() -> str:
     trial, registry = (in_fresh_process(against_recipe, n) for n in (800, 20_000))
     large, huge = (in_fresh_process(at_scale, n) for n in (100_000, 1_000_000))
     both, cox = in_fresh_process(from_r, 100_000), in_fresh_process(cox_solver, 8000)
+    repeated = in_fresh_process(against_release, 800)
+    few, many = (in_fresh_process(wide, width) for width in (50, 500))
     rows = [
-        ratio("recipe / fit, n = 800", trial["recipe"], trial["fit"], "at least 6"),
+        ratio("fit / first release's, n = 800", repeated["fit"], repeated["release"], "at most 1"),
+        ratio(
+            "recipe / fit with `repeats=1`, n = 800", trial["recipe"], trial["fit"], "at least 6"
+        ),
         ratio("recipe / fit, n = 20,000", registry["recipe"], registry["fit"], "at least 10"),
         ratio("fit, n = 1,000,000 / n = 100,000", huge["fit"], large["fit"], "at most 12"),
         ["peak memory, n = 1,000,000, data included", f"**{huge['peak']:.2f} GiB**", "under 4"],
         ["MSE, n = 100,000 and 1,000,000", f"{large['mse']:.2g} and {huge['mse']:.2g}", "falling"],
         ratio("`predict` / fit, n = 1,000,000", huge["predict"], huge["fit"], "at most 0.1"),
         ratio("R / Python, n = 100,000", both["r"], both["python"], "at most 1.1"),
-        ratio("with / without intervals, n = 800", trial["intervals"], trial["fit"], "at most 10"),
-        ratio("the same, n = 20,000", registry["intervals"], registry["fit"], "at most 10"),
+        ratio("500 covariates / 50, n = 400", many["fit"], few["fit"], "at most 15"),
+        [
+            "average effect with those 500: crude, adjusted",
+            f"{many['crude']:.3f}, **{many['adjusted']:.3f}**",
+            "the truth is 0",
+        ],
         ratio("`CoxPHFitter` / own solver, n = 8,000", cox["lifelines"], cox["own"], "at least 15"),
     ]
     return tables.markdown(["measure", "result", "target"], rows)

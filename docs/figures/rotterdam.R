@@ -4,7 +4,7 @@ library(dslr)
 patients <- transform(subset(survival::rotterdam, nodes > 0), years = dtime / 365.25)
 fit <- dsl(
   Surv(years, death) ~ age + meno + size + grade + nodes + pgr + er + hormon,
-  data = patients, treatment = "chemo", times = 1:10, intervals = TRUE, seed = 1
+  data = patients, treatment = "chemo", times = 1:10, seed = 1
 )
 # Hardly anyone over 60 had chemotherapy, so the ages stop there.
 values <- list(age = c(40, 50, 60), nodes = c(1, 4, 10))

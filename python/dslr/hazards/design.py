@@ -74,21 +74,21 @@ class Design:
         return Quadratic(total, gradient[self.restore], information)
 
     def inflation(self, coefficients: Array) -> Array:
-        """Each term's design effect: clusters and uneven weights hold less than they count for."""
+        """Each term's design effect: its score's variance over what the likelihood takes it to be.
+
+        It follows the weights' scale, so only their ratios matter. Clusters can only raise it.
+        """
         cluster, terms = self.sample.cluster, len(self.order)
         if cluster is None and np.ptp(self.sample.weight) == 0:
-            return np.ones(terms)
-        robust, plain = np.zeros((2, terms))
-        totals = np.zeros((0 if cluster is None else cluster.max() + 1, terms))
+            return np.full(terms, self.sample.weight[0])
+        apart, assumed = np.full((2, terms), 1e-12)
+        totals = np.zeros((1 if cluster is None else cluster.max() + 1, terms))
         for some, values, _, residual, _ in self._cells(coefficients):
-            score = values * (self.profile @ residual)
-            plain += score**2 @ (1 / some.weight)
-            if some.cluster is None:
-                robust += (score**2).sum(axis=1)
-            else:
+            score = (values * (self.profile @ residual)).astype(float)
+            apart += (score**2).sum(axis=1)
+            assumed += score**2 @ (1 / some.weight)
+            if some.cluster is not None:
                 present, unit = np.unique(some.cluster, return_inverse=True)
                 members = csc_array((np.ones(len(unit)), unit, np.arange(len(unit) + 1)))
                 totals[present] += members @ score.T
-        if cluster is not None:
-            robust = totals.var(axis=0) * len(totals)
-        return np.maximum((robust + 1e-9) / (plain + 1e-9), 1)[self.restore]
+        return (np.maximum(apart, totals.var(axis=0) * len(totals)) / assumed)[self.restore]

@@ -28,6 +28,7 @@ class Regression:
         self.feature, self.coefficients = np.empty(0, int), np.empty(0)
         self.contrast, self.profile = np.empty((0, arms)), np.empty((0, len(drift)))
         self.priors: list[Prior] = []
+        self.inflation = np.empty(0)  # of the terms at the last fit
 
     def products(self, columns: Array, tables: Array) -> Array:
         """New features, and their numbers."""
@@ -89,7 +90,7 @@ class Regression:
         prior = Prior(*map(np.concatenate, zip(*self.priors, strict=True)))
         inflation = design.inflation(self.coefficients)
         posterior = fit_posterior(design.expand, prior, self.coefficients, inflation)
-        self.coefficients = posterior.mean
+        self.coefficients, self.inflation = posterior.mean, inflation
         return posterior
 
     def residuals(self) -> tuple[Array, Array]:
@@ -98,7 +99,9 @@ class Regression:
         by_arm = self.predictor()(sample.x, sample.bins)
         own = by_arm[np.minimum(sample.arm, len(by_arm) - 1), :, np.arange(len(sample.arm))]
         _, residual, mass = self.likelihood(sample)(own.T)
-        return sample.weight * residual.sum(axis=0), sample.weight * mass.sum(axis=0)
+        in_covariates = self.feature[: len(self.inflation)] != 0
+        weight = sample.weight / np.median(self.inflation[in_covariates])
+        return weight * residual.sum(axis=0), weight * mass.sum(axis=0)
 
     def predictor(self) -> Predictor:
         feature = self.feature % sum(self.features.indices.shape)

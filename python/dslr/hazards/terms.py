@@ -3,8 +3,6 @@
 Sizes are standard deviations of the log hazard, or of the log odds of treatment.
 """
 
-import json
-import os
 from dataclasses import replace
 from functools import partial
 
@@ -18,9 +16,6 @@ from dslr.hazards.regression import Regression
 from dslr.hazards.sample import Sample
 from dslr.hazards.search import Search
 from dslr.hazards.shapes import Shapes
-
-T = json.loads(os.environ.get("TUNE", "{}"))
-t = T.get
 
 _LARGE, _MODEST, _SLIGHT, _SMALL = 0.5, 0.25, 0.12, 0.05
 _MODIFIER = 0.35  # of a term that stands out in the effect
@@ -64,9 +59,8 @@ def fit_survival(
     lines = _add_lines(model)
     # Without this term, shrinking a confounder would hand part of its effect to the treatment.
     model.products(treatment.features.columns, treatment.features.tables)
-    propensity = model.index(
-        np.sign(arm[1]) * np.bincount(treatment.feature, treatment.coefficients)
-    )
+    log_odds = np.bincount(treatment.feature, treatment.coefficients)
+    propensity = model.index(np.sign(arm[1]) * log_odds)
     confounding = model.add(propensity, size=_LARGE)
     model.fit()
     clock = _reset_clock(model, sample, reported)
@@ -176,10 +170,8 @@ def _add_curvature(model: Regression, shapes: Shapes, arm: Array, columns: Array
     factors = np.stack([tables, np.ones_like(tables)], axis=2)[column, bend]
     bends = model.products(columns[column, None].repeat(2, axis=1), factors)
     # One covariate's bends stand out together. Their variances add up to about a quarter.
-    group, share = (
-        np.searchsorted(column, column),
-        np.full(len(bends), 4 / max(len(set(column)), 1)),
-    )
+    group = np.searchsorted(column, column)
+    share = np.full(len(bends), 4 / max(len(set(column)), 1))
     model.add(bends, size=_SLIGHT, share=share, group=group, chance=0.1, outstanding=_LARGE)
     model.add(bends, arm, size=_SMALL, share=share)
     pairs = columns[np.column_stack(np.triu_indices(min(len(columns), _PAIRED), 1))]
