@@ -113,7 +113,8 @@ def confounded(rng, n, *, wrong_outcome=False, cluster_size=None):
     modelled = np.full((2, n), 0.5) if wrong_outcome else survival
     residual = (alive - modelled[arm, np.arange(n)])[:, None]
     parts = modelled[:, None, :, None], residual[None]
-    scores = Scores(None, *chances(arm, e), *parts, None, None, None, None)
+    both, inverse = chances(arm, e)
+    scores = Scores(None, both, None, inverse, *parts, None, None, None, None)
     return SimpleNamespace(arm=arm, weight=np.ones(n), cluster=cluster), scores
 
 

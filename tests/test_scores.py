@@ -67,8 +67,8 @@ def scores_with(method, wrong, tied=False):
         lambda some: logit(used["e"][some.x[:, 0], 1]),
     )
     grid = ScoreGrid.of(time, sample.event, TIMES, TIMES)
-    scoring = Scoring(None, None, None, 1e-3, 1e-3, augmented=method == "stable")
-    return score_patients(sample, nuisances, grid, scoring).scores(arm, None, 1e-3), x
+    scoring = Scoring(None, None, None, None, 1e-3, augmented=method == "stable")
+    return score_patients(sample, nuisances, grid, scoring).scores(arm, None, np.full(2, 1e-3)), x
 
 
 def z_scores(values, x, expected):

@@ -142,11 +142,17 @@ as_native <- function(text) {
 }
 
 # Times are in the unit of the time column. Only a difftime says what that is.
+# lubridate's classes count seconds without saying so.
+as_difftime <- function(x) {
+  if (inherits(x, c("Duration", "Period"))) as.difftime(as.double(x), units = "secs") else x
+}
+
 as_times <- function(times, unit) {
+  times <- as_difftime(times)
   if (inherits(times, "difftime")) {
     if (is.null(unit)) {
       stop_input(
-        "The times are a difftime, but the time column has no unit. ",
+        "The times are a difftime or another duration, but the time column has no unit. ",
         "Give plain numbers in that column's unit."
       )
     }

@@ -69,10 +69,12 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
   treatment <- column_name(treatment, "treatment")
   weights <- column_name(weights, "weights", optional = TRUE)
   cluster <- column_name(cluster, "cluster", optional = TRUE)
-  model <- read_formula(formula, as_frame(data, "data"), treatment, c(weights, cluster))
+  given <- as_frame(data, "data")
+  model <- read_formula(formula, given, treatment, c(weights, cluster))
   data <- select_columns(
     model$data, c(model$time, model$event, treatment, weights, cluster, model$sources)
   )
+  data[[model$time]] <- as_difftime(data[[model$time]])
   unit <- if (inherits(data[[model$time]], "difftime")) units(data[[model$time]])
   if (!is.null(unit)) {
     data[[model$time]] <- as.double(data[[model$time]])
@@ -92,6 +94,7 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
   )
   fit$call <- portable_call(match.call())
   fit$formula <- portable_call(formula)
+  fit$checksums <- checksums(given, c(variables_in(formula), names(data)))
   fit$r_terms <- model$r_terms
   fit$time_unit <- unit
   fit
@@ -145,49 +148,4 @@ dsl_network <- function(hidden = NULL, learning_rate = NULL, epochs = NULL, batc
     max_nonzero = max_nonzero
   )
   structure(settings, class = "dsl_network")
-}
-
-#' Count the patients of a fit, or fit it again with changes
-#'
-#' `nobs()` is the number of patients analysed. `update()` runs the fit's call again with changes,
-#' so its data must still be at hand.
-#'
-#' @param object A fit from [dsl()].
-#' @param formula. Changes to the formula, as in `. ~ . - age`.
-#' @param ... For `update()`, arguments of [dsl()] to change.
-#' @param evaluate `FALSE` returns the new call and does not run it.
-#' @return A count, or a new fit.
-#' @examplesIf dslr_status()$ready
-#' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
-#' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
-#' nobs(fit)
-#' update(fit, . ~ . - sex, propensity_model = 0.5)
-#' @importFrom stats nobs predict update
-#' @export
-nobs.dsl_fit <- function(object, ...) {
-  sum(object$study$patients)
-}
-
-#' @rdname nobs.dsl_fit
-#' @export
-update.dsl_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
-  call <- object$call
-  if (is.null(call)) {
-    stop_input("A fit from load_dsl() has no call to update. Fit it again with dsl().")
-  }
-  call$formula <- object$formula
-  if (!missing(formula.)) {
-    # By plain substitution, since the old formula's own `.` has no meaning without its data.
-    swap <- function(new, old) do.call(substitute, list(new, list(. = old)))
-    sides <- as.list(portable_call(formula.))[-1]
-    old <- call$formula
-    left <- if (length(sides) == 2) swap(sides[[1]], old[[2]]) else old[[2]]
-    call$formula <- call("~", left, swap(sides[[length(sides)]], old[[3]]))
-  }
-  changes <- match.call(expand.dots = FALSE)$...
-  if (sum(nzchar(names(changes))) < length(changes)) {
-    stop_input("Name each argument that update() should change.")
-  }
-  call[names(changes)] <- changes
-  if (evaluate) eval(call, parent.frame()) else call
 }

@@ -9,7 +9,8 @@ make_r_term <- function(expr, sources, scope) {
   columns <- term_columns(evaluate_column(expr, scope), label)
   term <- list(
     label = label, recipe = suppressWarnings(freeze(expr, scope)), sources = sources,
-    columns = names(columns), makes_gaps = any(new_gaps(columns, scope$data, sources))
+    columns = names(columns), makes_gaps = any(new_gaps(columns, scope$data, sources)),
+    types = lapply(.subset(scope$data, sources), empty_like)
   )
   check_row_by_row(term, columns, scope$data)
   list(r_term = term, columns = columns)
@@ -24,8 +25,37 @@ term_columns <- function(value, label) {
 }
 
 compute_r_term <- function(term, data) {
-  scope <- list(data = data, env = baseenv())
-  term_columns(evaluate(term$recipe, scope, label = as.name(as_native(term$label))), term$label)
+  rows <- seq_len(nrow(data))
+  columns <- .subset(data, names(data) %in% term$sources)
+  for (name in names(term$types)) {
+    columns[[name]] <- as_in_training(columns[[name]], term$types[[name]], name)
+  }
+  # One row goes in twice, since poly(a, b) would take a single b for the degree.
+  given <- if (length(rows) == 1) c(1, 1) else rows
+  scope <- list(data = frame_of(lapply(columns, `[`, given), length(given)), env = baseenv())
+  value <- evaluate(term$recipe, scope, label = as.name(as_native(term$label)))
+  lapply(term_columns(value, term$label), `[`, rows)
+}
+
+# A column's type and levels, without any patient's value.
+empty_like <- function(x) {
+  if (is.factor(x)) x[0] else vector(typeof(x))
+}
+
+# A term may read a factor's codes or order, so new data get the training levels first.
+as_in_training <- function(x, type, name) {
+  if (!is.factor(type)) {
+    return(if (is.factor(x)) as.vector(as.character(x), typeof(type)) else x)
+  }
+  labels <- as.character(with_true_gaps(x))
+  unseen <- setdiff(labels, c(levels(type), NA))
+  if (length(unseen) > 0) {
+    stop_input(
+      backticked(name), ' has a level not seen in training: "', unseen[1], '". Use one of ',
+      toString(dQuote(levels(type), FALSE), width = 200), ", or leave these rows out."
+    )
+  }
+  factor(labels, levels(type), ordered = is.ordered(type))
 }
 
 # The rows where a term is missing though all that it reads is known.
@@ -40,7 +70,7 @@ check_row_by_row <- function(term, columns, data) {
   comparable <- function(x) if (is.factor(x)) as.character(x) else as.vector(unclass(x))
   for (rows in list(1, n, seq_len(n %/% 2 + 1), seq(n %/% 2 + 1, n))) {
     part <- frame_of(lapply(.subset(data, term$sources), `[`, rows), length(rows))
-    alone <- tryCatch(suppressWarnings(compute_r_term(term, part)), error = function(error) NULL)
+    alone <- suppressWarnings(compute_r_term(term, part))
     together <- lapply(columns, function(x) comparable(x)[rows])
     if (!isTRUE(all.equal(lapply(alone, comparable), together))) {
       stop_input(
@@ -57,20 +87,20 @@ freeze <- function(expr, scope) {
   if (!is.language(expr) || (is.name(expr) && label_of(expr) %in% c("", names(scope$data)))) {
     return(expr)
   }
-  if (!identical(function_name(expr), "~")) {
-    value <- evaluate(expr, scope)
-    per_row <- !is.function(value) && NROW(value) == nrow(scope$data)
-    if (!per_row) {
-      return(detach_value(value))
-    }
-    if (!any(variables_in(expr) %in% names(scope$data))) {
-      stop_input(
-        backticked(label_of(expr)), " has a value per row but is not in `data`. ",
-        "Name columns of `data` alone in the formula, without `$`."
-      )
-    }
-    expr <- stats::makepredictcall(value, with_levels(expr, scope))
+  if (identical(function_name(expr), "~")) { # as in case_when(), which knows it by that name
+    return(as.call(c(quote(`~`), lapply(as.list(expr)[-1], freeze, scope))))
   }
+  value <- evaluate(expr, scope)
+  if (is.function(value) || NROW(value) != nrow(scope$data)) {
+    return(detach_value(value))
+  }
+  if (!any(variables_in(expr) %in% names(scope$data))) {
+    stop_input(
+      backticked(label_of(expr)), " has a value per row but is not in `data`. ",
+      "Name columns of `data` alone in the formula, without `$`."
+    )
+  }
+  expr <- stats::makepredictcall(value, with_levels(expr, scope))
   as.call(c(freeze_function(expr[[1]], scope), lapply(as.list(expr)[-1], freeze, scope)))
 }
 

@@ -118,17 +118,28 @@ translate_labels <- function(name, arguments, scope, root) {
     r_only()
   }
   if (name == "%in%") {
-    return(c(operation(name, x), list(values = translate_set(arguments[[2]], scope))))
+    values <- translate_set(arguments[[2]], scope)
+    require_one_spelling(column, values)
+    return(c(operation(name, x), list(values = values)))
   }
   if (name %in% c("==", "!=")) {
     y <- translate(arguments[[2]], scope)
     if (y$op != "constant") r_only()
+    require_one_spelling(column, y$value)
     return(operation(name, x, y))
   }
   if (length(arguments) != 1 || (name != "is.na" && !root)) {
     r_only()
   }
   operation(if (name == "is.na") name else "factor", x)
+}
+
+# The core takes "01" and "1" for one value. R, comparing text, does not.
+require_one_spelling <- function(column, values) {
+  if (is.character(column) || is.factor(column)) {
+    labels <- unique(c(as.character(unique(column)), as.character(unlist(values))))
+    if (anyDuplicated(suppressWarnings(as.numeric(labels)), incomparables = NA)) r_only()
+  }
 }
 
 translate_set <- function(expr, scope) {
@@ -162,8 +173,12 @@ translate_fitted <- function(name, expr, scope, root) {
   }
   call[[1]] <- fun
   call$x <- quote(.known)
+  call$simple <- NULL # or poly() would keep no record of its coefficients
   scope$env <- list2env(list(.known = known[is.finite(known)]), parent = scope$env)
   learnt <- attributes(evaluate(call, scope, label = expr))
+  if (any(learnt$knots %in% learnt$Boundary.knots)) {
+    r_only() # R has its own convention for a spline's value there
+  }
   switch(name,
     scale = operation(
       "/", operation("-", x, constant_node(c(learnt$`scaled:center`, 0)[1])),

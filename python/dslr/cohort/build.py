@@ -12,13 +12,14 @@ from dslr.cohort.columns import Column
 from dslr.cohort.covariates import read_covariate
 from dslr.cohort.encoder import Encoder
 from dslr.cohort.frames import Frame, column_name
+from dslr.cohort.gaps import uneven_loss, warn_about_gaps
 from dslr.cohort.leaks import warn_about_leaks
 from dslr.cohort.operations import Rows
 from dslr.cohort.records import Cohort, IndexLevel, Study
+from dslr.cohort.repeats import warn_about_repeats
 from dslr.cohort.standardise import learn_encoder
 from dslr.cohort.terms import Term, nodes
 from dslr.cohort.variables import describe
-from dslr.cohort.wording import counted, listed
 from dslr.errors import InputError, warn
 
 
@@ -76,8 +77,10 @@ def build_cohort(
     cleaned, encoder = _read_covariates(frame, kept, terms, names)
 
     if len(rows) < total:
-        warn(f"Left out {total - len(rows):,} of {total:,} rows: {_reasons(lacking)}.")
-    _warn_about_gaps(cleaned, encoder)
+        # A weight of 0 is a choice, and no loss.
+        uneven = uneven_loss(~_complete(lacking) & (weight != 0), [status, assigned])
+        warn(f"Left out {total - len(rows):,} of {total:,} rows: {_reasons(lacking)}.{uneven}")
+    warn_about_gaps(list(cleaned.columns.values()), arm)
     warn_about_leaks(cleaned.columns.values(), follow_up[kept], died, (time, event))
     weight = weight[rows] / weight[rows].max()
     index = frame.data.index
@@ -93,6 +96,7 @@ def build_cohort(
         index_levels=tuple(IndexLevel.of(index.get_level_values(k)) for k in range(index.nlevels)),
         covariates=tuple(cleaned.columns.values()),
     )
+    warn_about_repeats(cohort)
     left_out = total - len(rows)
     study = Study(time, event, treatment, weights, cluster, arms, patients, events, left_out)
     return cohort, encoder, study
@@ -161,21 +165,3 @@ def _read_covariates(
         variables.append(describe(columns[name], name in factors))
     rows = Rows(columns, frame.data.index[kept])
     return rows, learn_encoder(terms, variables, rows)
-
-
-def _warn_about_gaps(rows: Rows, encoder: Encoder) -> None:
-    counts = {
-        one.name: int(rows.columns[one.name].missing().sum())
-        for one in encoder.variables
-        if one.had_missing
-    }
-    if not counts:
-        return
-    gaps = [
-        f"`{name}` ({counted(count, 'row')}{': all, so it is unused' * (count == len(rows.index))})"
-        for name, count in sorted(counts.items(), key=lambda pair: -pair[1])
-    ]
-    warn(
-        f"Covariates have missing values: {listed(gaps)}. These rows were kept: a missing number "
-        "takes the training mean and an indicator, and a missing category is a level of its own."
-    )

@@ -14,6 +14,7 @@ from dslr.cohort.wording import quoted, rows_where
 from dslr.errors import InputError, spell
 
 LARGEST_NUMBER = 1e100  # its squares still add up in float64
+_SAS_ZERO = 16.0**-65
 _DAY = np.timedelta64(1, "D")
 
 
@@ -81,8 +82,8 @@ def read_column(series: pd.Series, name: str) -> Column:
         return Column(name, native.to_numpy() / _DAY)
     if kind in "iuf":
         if isinstance(series.dtype, np.dtype):
-            return Column(name, series.to_numpy(np.float64))
-        return Column(name, series.to_numpy(np.float64, na_value=np.nan))
+            return Column(name, _as_typed(series.to_numpy(np.float64)))
+        return Column(name, _as_typed(series.to_numpy(np.float64, na_value=np.nan)))
     codes, cells = _distinct_cells(series, name)
     if any(isinstance(cell, datetime.date | datetime.time | np.datetime64) for cell in cells):
         raise _date_error(name)
@@ -95,6 +96,23 @@ def read_column(series: pd.Series, name: str) -> Column:
         codes, labels = np.append(np.argsort(order), -1)[codes], [labels[at] for at in order]
     column = Column(name, codes, tuple(labels))
     return column.relabel([None if text.is_missing(label) else label for label in labels])
+
+
+def _as_typed(values: Array) -> Array:
+    """Undo what storage did: 0.3 kept in single precision, and the zero of a SAS transport file."""
+    with np.errstate(over="ignore"):
+        stored = np.flatnonzero((values.astype(np.float32) == values) | (values == _SAS_ZERO))
+    stored = stored[values[stored] != np.round(values[stored])]
+    if not len(stored):
+        return values
+    values, some = values.copy(), values[stored]
+    typed, size = np.where(some == _SAS_ZERO, 0, some), np.floor(np.log10(np.abs(some)))
+    for digits in (7, 6):
+        scale = 10.0 ** np.maximum(digits - 1 - size, 0)
+        short = np.round(some * scale) / scale
+        typed = np.where((short.astype(np.float32) == some), short, typed)
+    values[stored] = typed
+    return values
 
 
 def _distinct_cells(series: pd.Series, name: str) -> tuple[Array, list[Any]]:

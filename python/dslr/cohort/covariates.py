@@ -18,6 +18,7 @@ from dslr.cohort.columns import (
     refuse_near_duplicates,
     refuse_text_dates,
 )
+from dslr.cohort.gaps import doubt_missing_codes
 from dslr.cohort.wording import quoted
 from dslr.errors import InputError, spell, warn
 
@@ -27,7 +28,6 @@ _MOSTLY = 0.8
 _HEAD = 256
 _ZERO_PADDED = re.compile(r"0\d+")
 _ID_NAME = re.compile(r"(?i:(.*[_. ])?(id|mrn)|(pat|patient|u?subj|subject|p)id)|.*[a-z]I[Dd]")
-_MISSING_CODES = {sign * (10.0**digits - 1) for digits in range(1, 8) for sign in (-1, 1)}
 
 
 def read_covariate(series: pd.Series, name: str, as_factor: bool) -> Column:
@@ -44,7 +44,7 @@ def read_covariate(series: pd.Series, name: str, as_factor: bool) -> Column:
         refuse_infinite(name, values, series.index)
     if not as_factor:
         _doubt_identifier(name, values, high - low)
-        _doubt_missing_codes(name, values, {low, high} & _MISSING_CODES)
+        doubt_missing_codes(name, values)
     return Column(name, _narrowed(values))
 
 
@@ -137,14 +137,3 @@ def _doubt_identifier(name: str, values: Array, span: float) -> None:
             f"`{name}` looks like an ID: a different whole number in every row. It was used as a "
             "numeric covariate; leave it out unless its size means something."
         )
-
-
-def _doubt_missing_codes(name: str, values: Array, codes: set[float]) -> None:
-    for code in sorted(codes):
-        rest = values[~np.isnan(values) & ~np.isin(values, list(codes))]
-        if len(rest) and 0 < 3 * np.ptp(rest) < np.abs(rest - code).min():
-            warn(
-                f"`{name}` has {code:.0f} in {(values == code).sum():,} of its rows, far from all "
-                "its other values. It was used as a number; if it is a code for a missing value, "
-                f"replace it with {spell('NaN', 'NA')}."
-            )

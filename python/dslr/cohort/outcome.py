@@ -15,6 +15,7 @@ from dslr.cohort.columns import (
     read_column,
     refuse_near_duplicates,
 )
+from dslr.cohort.gaps import doubt_missing_codes
 from dslr.cohort.wording import counted, listed, quoted, rows_where
 from dslr.errors import InputError, spell, warn
 
@@ -23,7 +24,8 @@ MIN_CLUSTERS = 5
 FEW_CLUSTERS = 10
 _LONGEST_TIME = 1e18
 _EARLIEST_DATE_CODE = 10_000  # 1927 in a spreadsheet, 1987 in SAS and Stata, 1997 in R
-_MARKS_CENSORING = re.compile(r"cnsr|(is[_. ]?)?(censored|alive)|survived", re.I)
+_MARKS_CENSORING = re.compile(r"cnsr|(\b|is)(censor(ed|ing)?|alive|surviv(ed|or))\b", re.I)
+_TURNS_ROUND = re.compile(r""" - |[!<]|== (0|F|["']N)|\b(not?|non|or|ifelse)\b""", re.I)
 
 _log = logging.getLogger("dslr")
 
@@ -42,6 +44,7 @@ def read_follow_up(series: pd.Series, name: str) -> Array:
                 f"{rows_where(series.index, wrong)}. Follow-up must be finite and 0 or more: "
                 "correct these rows or leave them out."
             )
+    doubt_missing_codes(name, time)
     shortest = np.fmin.reduce(time)
     if shortest > _EARLIEST_DATE_CODE and not (time > 2 * shortest).any():
         warn(
@@ -87,6 +90,12 @@ def _level_named(argument: str, value: object, column: Column) -> int:
     return found[0]
 
 
+def _marks_censoring(name: str) -> bool:
+    """By any word of a name, or of an R expression that does not turn the flag round."""
+    words = re.sub(r"_|(?<=[a-z])(?=[A-Z\d])", " ", name)
+    return bool(_MARKS_CENSORING.search(words) and not _TURNS_ROUND.search(words))
+
+
 def decode_event(column: Column, event_value: object) -> Array:
     levels = column.levels or ()
     if event_value is not None:
@@ -98,7 +107,7 @@ def decode_event(column: Column, event_value: object) -> Array:
     meanings = text.meanings(levels)
     for censored, event in ((0, 1), (1, 2)):
         if set(meanings) <= {censored, event}:
-            if _MARKS_CENSORING.fullmatch(column.name):
+            if _marks_censoring(column.name):
                 warn(
                     f"`{column.name}` is named like a censoring flag, but {event} was read as the "
                     f"event. If {event} means censored, set `event_value` to {censored}; if not, "

@@ -14,8 +14,8 @@ from dslr.cohort.wording import counted, listed
 from dslr.errors import InputError, warn
 
 DEFAULT_TIMES = 50
-_SLIVER = 0.01
-_ROUNDING = 1e-12
+_SLIVER, _FEW_EVENTS = 1 / 12, 0.1  # years read as months reach no further
+_ROUNDING = 2.0**-23  # of single precision
 
 
 def read_times(times: object) -> Array:
@@ -61,7 +61,9 @@ def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
             f"`{study.time}` are in the same unit."
         )
     inside = int(np.count_nonzero(cohort.event & (cohort.time <= last)))
-    sliver = last < _SLIVER * usable and inside < _SLIVER * sum(study.events)
+    # A quantile and a share, since the longest follow-up and a count grow with the cohort.
+    sliver = last < _SLIVER * np.quantile(cohort.time, 0.9)
+    sliver &= inside < _FEW_EVENTS * sum(study.events)
     if last > 0 and (inside == 0 or sliver):
         found = f"only {counted(inside, 'event')}" if inside else "no events"
         warn(

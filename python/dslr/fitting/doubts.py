@@ -58,17 +58,26 @@ def _warn_about_weights(cohort: Cohort, study: Study) -> None:
 def _warn_about_overlap(
     cohort: Cohort, encoder: Encoder, study: Study, settings: Settings, scores: Scores
 ) -> None:
-    propensity, bound = scores.propensity[1], settings.min_propensity
-    share = scores.bounded(bound, settings.min_censoring)[0].mean()
+    propensity, bound = scores.propensity[1], scores.min_propensity[1]
+    share = scores.bounded(settings.min_censoring)[0].mean()
     observed = (
         f"Propensities run from {propensity.min():.3f} to {propensity.max():.3f}, and those of "
-        f"{share:.1%} of patients are bounded, being within {bound:.2g} of 0 or 1."
+        f"{share:.1%} of patients are bounded, being below "
+        f"{bound:.2g} or above {1 - scores.min_propensity[0]:.3g}."
     )
     remedy = (
         "Effects for such patients are extrapolated. Restrict the data to patients who could have "
         'had either arm, or report average_effect() with `target` "overlap".'
     )
-    if region := support.one_sided_region(cohort.x, cohort.arm):
+    # Patients who got an arm that was all but ruled out, against how many should have.
+    surprises = np.sum(np.choose(cohort.arm, scores.propensity) < bound)
+    if surprises > 5 * scores.propensity[scores.propensity < bound].sum() + 5:
+        warn(
+            f"`propensity_model` is too sure of itself: {surprises:,} patients got an arm to which "
+            f"it gave a chance below {bound:.2g}. Their large weights make the estimates "
+            'unreliable. Use a model that gives calibrated chances, such as "logistic".'
+        )
+    elif region := support.one_sided_region(cohort.x, cohort.arm, cohort.cluster):
         name, label = _covariate_of(encoder, region.column), encoder.labels[region.column]
         highest = region.highest == (encoder.signs[region.column] > 0)
         who = f"with the {'highest' if highest else 'lowest'} values of `{label}`"

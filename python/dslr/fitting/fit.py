@@ -72,7 +72,8 @@ def fit(
             probabilities of treatment: one number, or one per row.
         network: a `Network`, or a list of them to choose among by cross-validation.
         min_propensity: the least chance of a patient's own arm that is used as a weight. By
-            default a twentieth ("paper": a tenth) of the smaller arm's share of patients.
+            default a twentieth of that arm's share of patients ("paper": a tenth of the smaller
+            arm's).
         min_censoring: the same for the chance of still being followed. By default 0.05.
         weights, cluster: columns with sampling weights, and with each patient's cluster.
         intervals: with method "paper", also refit on halves for `predict_interval`. The default
@@ -154,7 +155,7 @@ def fit(
             censoring_model=model_name(scoring.censoring_model),
             propensity_model=model_name(scoring.propensity_model),
             network=chosen,
-            min_propensity=scoring.min_propensity,
+            min_propensity=float(scoring.min_propensity.min()),
             min_censoring=scoring.min_censoring,
             seed=seed,
             repeats=recipe.repeats,

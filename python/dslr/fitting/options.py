@@ -19,7 +19,6 @@ from dslr.scores.propensity import log_odds_of
 _MOST_FOLDS = _MOST_REPEATS = 50
 _DEFAULT_REPEATS, _REPEATED_ROWS = 5, 3200
 _MIN_CENSORING = 0.05
-_PROPENSITY_BOUND_SHARE = {"stable": 0.05, "paper": 0.1}
 
 
 def make_recipe(
@@ -37,15 +36,12 @@ def make_recipe(
     known: bool,
 ) -> Recipe:
     method = choice("method", method, ("stable", "paper"))
-    if min_propensity is None:
-        smaller_arm = np.bincount(cohort.arm).min() / len(cohort.arm)
-        min_propensity = _PROPENSITY_BOUND_SHARE[method] * smaller_arm
     folds, repeats = _folds(folds, cohort), _repeats(repeats, method, cohort)
     scoring = Scoring(
         survival_model=_curve_model("survival_model", survival_model),
         censoring_model=_curve_model("censoring_model", censoring_model),
         propensity_model=None if known else _classifier(propensity_model),
-        min_propensity=number("min_propensity", min_propensity, 0, 0.5),
+        min_propensity=_propensity_bounds(min_propensity, method, cohort),
         min_censoring=number(
             "min_censoring", _MIN_CENSORING if min_censoring is None else min_censoring, 0, 1
         ),
@@ -125,6 +121,14 @@ def _folds(folds: Any, cohort: Cohort) -> int:
     if folds > most:
         raise InputError(f"`folds` can be at most {most} ({reason}), not {folds}.")
     return folds
+
+
+def _propensity_bounds(bound: Any, method: str, cohort: Cohort) -> Array:
+    if bound is not None:
+        return np.full(2, number("min_propensity", bound, 0, 0.5))
+    share = np.bincount(cohort.arm) / len(cohort.arm)
+    # By each arm's own share, no patient outweighs twenty typical ones of that arm.
+    return 0.05 * share if method == "stable" else np.full(2, 0.1 * share.min())
 
 
 def _repeats(repeats: Any, method: str, cohort: Cohort) -> int:

@@ -9,16 +9,17 @@ from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
 
 _ROUNDING = 1e-12
+_SINGLE_PRECISION = 2.0**-23
 _JUMPS = 200
 # The shares of events at which a hazard may change. Early ones catch harm at the start.
 _STEP_SHARES = np.array([0.01, 0.03, 0.07, 0.14, 0.23, 0.34, 0.45, 0.56, 0.67, 0.78, 0.89, 1])
 
 
 def snap(values: Array, marks: Array) -> Array:
-    """Move each value onto the mark that it misses only by rounding, as after a change of unit."""
+    """Move each value onto the mark that it misses only by rounding, in storage or arithmetic."""
     marks = np.sort(marks)
     nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, values)]
-    return np.where(np.abs(values - nearest) <= _ROUNDING * nearest, nearest, values)
+    return np.where(np.abs(values - nearest) <= _SINGLE_PRECISION * nearest, nearest, values)
 
 
 def event_quantiles(event_times: Array, most: int) -> Array:

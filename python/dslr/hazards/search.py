@@ -7,7 +7,7 @@ the candidates, and the posterior weighs it.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+from scipy.special import expit, logit
 
 from dslr.base.arrays import Array, weighted_gram
 from dslr.hazards.posterior import log_bayes_factor
@@ -54,10 +54,10 @@ class Search:
         known, pull = test(self.shapes.candidates)
         joint = log_bayes_factor(known, pull, self.variance)
         joint += np.log(self.shapes.candidate_chance + 1e-300)
-        size = softmax(joint, axis=1) * pull / (known + 1 / self.variance)
+        factor = np.logaddexp.reduce(joint, axis=1)
+        size = np.exp(joint - factor[:, None]) * pull / (known + 1 / self.variance)
         curve = self.shapes.candidates @ size[:, :, None].astype(np.float32)
         curve /= np.abs(size).sum(axis=1)[:, None, None] + 1e-20
-        factor = logsumexp(joint, axis=1)
         best = _likeliest(factor, chance)
         # The curve was fitted to these residuals, so its prior gives back what it gained by that.
         own_factor = log_bayes_factor(*test(curve), self.variance)[best, 0]

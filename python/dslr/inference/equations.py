@@ -8,6 +8,7 @@ import numpy as np
 from dslr.base.arrays import Array, row_chunks
 
 _FULL_LEVERAGE = 1 - 1e-8
+_HEAVY = 10  # times the median weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,3 +146,19 @@ def _loadings(
 def _last_term(direction: Array) -> int:
     """The last design column that a direction in the triangular basis depends on."""
     return int(np.flatnonzero(np.abs(direction) > 1e-6 * np.abs(direction).max())[-1])
+
+
+def decisive_row(equation: Equation, solution: Solution, rows: Array) -> tuple[int, float] | None:
+    """A heavily weighted row that moves a mean by more than the standard error of the others.
+
+    Also the largest such move. An ordinary row can do so too, by having the only early event.
+    """
+    load = np.abs(equation.weight * equation.noise)[rows]
+    heavy = rows[load > _HEAVY * np.median(load[load > 0])] if load.any() else rows[:0]
+    if not len(heavy):
+        return None
+    weight, mass = equation.weight, equation.mass
+    residual = equation.outcome(heavy) - mass[heavy, None] * solution.estimate
+    move = np.abs(weight[heavy, None] * residual / (weight[rows] @ mass[rows]))
+    largest = (move * (2 * move**2 > solution.std_error**2)).max(axis=1)
+    return (int(heavy[largest.argmax()]), float(largest.max())) if largest.any() else None

@@ -23,7 +23,7 @@ class OneSidedRegion:
     treated: int
 
 
-def one_sided_region(x: Array, arm: Array) -> OneSidedRegion | None:
+def one_sided_region(x: Array, arm: Array, cluster: Array | None = None) -> OneSidedRegion | None:
     """The clearest region where the odds of one arm fall below a nineteenth of the cohort's.
 
     This needs no propensity model: a smooth one blurs a rule such as "never without positive
@@ -51,6 +51,9 @@ def one_sided_region(x: Array, arm: Array) -> OneSidedRegion | None:
     size, count, share = size[candidates], count[candidates], treated / patients
     # Chernoff: exp(-evidence) bounds the chance of so lopsided a region under random assignment.
     evidence = rel_entr(count, size * share) + rel_entr(size - count, size * (1 - share))
+    if cluster is not None:  # patients who are assigned together count as one
+        excess = arm[rows] - share
+        evidence /= max(np.sum(np.bincount(cluster[rows], excess) ** 2) / (excess @ excess), 1)
     if evidence.max() < np.log(2 * len(cut) / _FALSE_ALARM):
         return None
     highest, best = divmod(int(candidates[evidence.argmax()]), len(cut))

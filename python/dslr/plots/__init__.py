@@ -2,13 +2,14 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dslr.base import arguments
-from dslr.errors import InputError
+from dslr.errors import InputError, recorded_warnings
 from dslr.fitting.result import Fit, check_fit
 from dslr.plots import averages, checks, patients, survival
-from dslr.plots.chart import Chart, Subject
+from dslr.plots.chart import Chart, Subject, warned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -98,7 +99,9 @@ def describe(fit: Fit, type: str | None = None, unit: str | None = None, **optio
     if "level" in given:
         arguments.number("level", given["level"], 0, 1)
     defaults = {name: value for name, value in _DEFAULTS.items() if _takes(build, name)}
-    return build(Subject(fit, unit), **(defaults | given))
+    with recorded_warnings() as doubts:
+        chart = build(Subject(fit, unit), **(defaults | given))
+    return replace(chart, caption="\n".join(filter(None, [chart.caption, *warned(fit, doubts)])))
 
 
 def _takes(build: Callable[..., Chart], name: str) -> bool:

@@ -1,6 +1,7 @@
 """A plot as plain data, and the wording, colours and ticks that all plots share."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -153,6 +154,12 @@ def named(by: Any, label: str) -> str:
 
 def caption(*sentences: str) -> str:
     return textwrap.fill(" ".join(filter(None, sentences)), 100)
+
+
+def warned(fit: Fit, doubts: Sequence[str]) -> list[str]:
+    """The first sentence of each warning, since a figure travels without the console."""
+    messages = dict.fromkeys([*fit.warnings, *doubts])
+    return [caption("Warning:", re.split(r"(?<=\.) (?=[A-Z])", text)[0]) for text in messages]
 
 
 def percent(level: float) -> str:

@@ -10,6 +10,7 @@ from dslr.fitting.result import Fit, check_fit
 from dslr.inference.equations import solve
 from dslr.inference.intervals import band_columns, band_times, estimate_columns
 from dslr.inference.targets import TARGETS, effect_equation, survival_equation
+from dslr.questions.common import warn_about_influence
 from dslr.questions.groups import subgroups
 
 
@@ -49,6 +50,7 @@ def average_effect(
     tables = []
     for label, rows in groups.items():
         solution = solve(equation, rows=rows, covariance_of=band_times(fit.times))
+        warn_about_influence(cohort, equation, solution, rows)
         columns = estimate_columns(solution, level, -limit, limit)
         band = band_columns(solution, level, limit, abs(fit.settings.seed))
         tables.append(pd.DataFrame({"time": fit.times, "group": label, **columns, **band}))
@@ -79,7 +81,9 @@ def adjusted_survival(fit: Fit, by: Any = None, level: float = 0.95) -> pd.DataF
     for arm, name in enumerate(fit.study.arms):
         equation = survival_equation(cohort, scores, arm)
         for label, rows in groups.items():
-            columns = estimate_columns(solve(equation, rows=rows), level, 0, 1)
+            solution = solve(equation, rows=rows)
+            warn_about_influence(cohort, equation, solution, rows)
+            columns = estimate_columns(solution, level, 0, 1)
             tables.append(pd.DataFrame({"arm": name, "time": fit.times, "group": label, **columns}))
     return _stack(tables, by)
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort
-from dslr.errors import InputError
+from dslr.errors import InputError, warn
 from dslr.fitting.result import Fit
+from dslr.inference.equations import Equation, Solution, decisive_row
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,4 +53,16 @@ def require_replicates(fit: Fit, cohort: Cohort, rows: Array, who: str, remedy: 
         raise InputError(
             f"A standard error needs at least 2 {unit} in each arm, but {who} has {counts[1]} "
             f'in arm "{treated}" and {counts[0]} in arm "{control}". {remedy}'
+        )
+
+
+def warn_about_influence(
+    cohort: Cohort, equation: Equation, solution: Solution, rows: Array
+) -> None:
+    if found := decisive_row(equation, solution, rows):
+        row, move = found
+        warn(
+            f"Row {cohort.index()[cohort.rows[row]]} alone moves an estimate by {move:.2g}, more "
+            "than the standard error without it. That patient has a very large weight. Check the "
+            'row, raise `min_propensity`, or report average_effect() with `target` "overlap".'
         )

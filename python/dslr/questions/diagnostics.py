@@ -67,7 +67,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     cohort, scores = check_fit(fit).patients("`diagnose`")
     curve = fit.model.training
     by_arm = [_arm_tables(fit, cohort, scores, arm) for arm in (0, 1)]
-    bounded = scores.bounded(fit.settings.min_propensity, fit.settings.min_censoring)
+    bounded = scores.bounded(fit.settings.min_censoring)
     return Diagnostics(
         **{name: pd.concat([t[name] for t in by_arm], ignore_index=True) for name in by_arm[0]},
         balance=_balance(fit.encoder, cohort, scores),

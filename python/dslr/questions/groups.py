@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr.base.arrays import Array
+from dslr.base.arrays import Array, spread_out
 from dslr.cohort import Cohort
 from dslr.errors import InputError, spell, warn
 from dslr.fitting.result import Fit
@@ -13,6 +13,7 @@ from dslr.questions.common import check_covariate, require_replicates
 
 _MOST_NUMERIC_GROUPS = 20
 _FEW_IN_ARM = 10
+_COMPARED_ROWS = 500
 
 
 def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
@@ -36,7 +37,43 @@ def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
             f"`by` is missing for {unlabelled:,} of {len(codes):,} patients: they are in no group."
         )
     warn_about_thin_groups(fit, cohort, groups)
+    if not isinstance(by, str) and _cut_from_predictions(fit, cohort, codes):
+        warn(
+            "`by` was cut from this fit's own predictions, which were learned from the same "
+            "outcomes, so the groups' effects are biased and their intervals do not hold. To ask "
+            "whether those predicted to gain more do so, use effect_calibration(), "
+            'effect_ranking() or the "calibration" plot.'
+        )
     return groups
+
+
+def _cut_from_predictions(fit: Fit, cohort: Cohort, codes: Array) -> bool:
+    """Whether the groups are ranges of a prediction, and not also those of one covariate."""
+    rows = np.flatnonzero(codes >= 0)
+    rows = rows[spread_out(len(rows), _COMPARED_ROWS)]
+    x, codes = cohort.x[rows], codes[rows]
+    groups = len(np.unique(codes))
+
+    def in_ranges(values: Array) -> Array:
+        """For each column: sorted by it, do the groups follow one another without a tie?"""
+        order = np.argsort(values, axis=0)
+        changes = np.diff(codes[order], axis=0) != 0
+        tied = changes & (np.diff(np.take_along_axis(values, order, axis=0), axis=0) == 0)
+        return (changes.sum(axis=0) == groups - 1) & ~tied.any(axis=0)
+
+    # With few kinds of patient, a grouping made in advance is often such a range by chance.
+    if groups < 2 or len(np.unique(x, axis=0)) < 10 * groups:
+        return False
+    if in_ranges(np.column_stack([one.values[rows] for one in cohort.covariates])).any():
+        return False
+    for scale in ("survival", "rmst") if fit.settings.method == "stable" else ("survival",):
+        for effect in (
+            fit.model.predict(x, fit.times, scale),
+            fit.out_of_fold(fit.times, scale, rows=rows),
+        ):
+            if in_ranges(np.column_stack([effect, effect.mean(axis=1)])).any():
+                return True
+    return False
 
 
 def everyone(fit: Fit, cohort: Cohort) -> Array:

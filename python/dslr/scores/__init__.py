@@ -17,6 +17,7 @@ class Scores:
 
     fold: Array  # (splits, n)
     propensity: Array  # (arms, n) P(arm | x), before bounding
+    min_propensity: Array  # (arms,) the bounds
     inverse_propensity: Array  # (arms, n) 1 / P(arm | x) after bounding; 0 in the other arms
     survival: Array  # (arms, causes, n, times) as modelled
     residual: Array  # (causes, n, times) censoring-corrected outcome minus own-arm `survival`
@@ -40,10 +41,10 @@ class Scores:
         """The score of the treatment effect, (n, times)."""
         return score_of(*self.parts(scale), self.multiplier)
 
-    def bounded(self, min_propensity: float, min_censoring: float) -> Array:
+    def bounded(self, min_censoring: float) -> Array:
         """(2, n): whose propensity, and whose censoring survival, lies beyond its bound."""
-        least = np.stack([self.propensity.min(axis=0), self.least_censoring_survival])
-        return least < np.array([[min_propensity], [min_censoring]]) * (1 - 1e-5)
+        rarest = (self.propensity / self.min_propensity[:, None]).min(axis=0)
+        return np.stack([rarest, self.least_censoring_survival / min_censoring]) < 1 - 1e-5
 
 
 def score_of(modelled: Array, residual: Array, multiplier: Array) -> Array:

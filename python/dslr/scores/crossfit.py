@@ -37,11 +37,12 @@ class Parts:
             for chunk in row_chunks(len(rows), part[..., 0, :].size):
                 whole[..., rows[chunk], :] += part[..., chunk, :] / splits
 
-    def scores(self, arm: Array, fold: Array, bound: float) -> Scores:
+    def scores(self, arm: Array, fold: Array, bound: Array) -> Scores:
         by_cause = self.reported[:, None]
         return Scores(
             fold=fold,
             propensity=self.chances.T[:2].copy(),
+            min_propensity=bound,
             inverse_propensity=self._inverse(bound) * (arm == np.arange(2)[:, None]),
             survival=by_cause[:2],
             residual=by_cause[2],
@@ -51,14 +52,14 @@ class Parts:
             least_censoring_survival=self.chances[:, 2].astype(np.float32),
         )
 
-    def targets(self, arm: Array, bound: float) -> tuple[Array, Array]:
+    def targets(self, arm: Array, bound: Array) -> tuple[Array, Array]:
         """The score of the effect at the extra times, and a precision that depends on x alone."""
         inverse = self._inverse(bound).astype(np.float32)
         multiplier = np.where(arm == 1, inverse[1], -inverse[0])
         return score_of(self.extra[0], self.extra[1], multiplier), 1 / inverse.sum(axis=0)
 
-    def _inverse(self, bound: float) -> Array:
-        return 1 / np.maximum(self.chances.T[:2], bound)
+    def _inverse(self, bound: Array) -> Array:
+        return 1 / np.maximum(self.chances.T[:2], bound[:, None])
 
 
 def held_out_rows(sample: Sample, fold: Array) -> Iterator[tuple[Array, Array]]:

@@ -22,7 +22,7 @@ class Scoring:
     survival_model: Any
     censoring_model: Any
     propensity_model: Any  # None when the propensities are known
-    min_propensity: float
+    min_propensity: Array  # of each arm
     min_censoring: float
     augmented: bool
 

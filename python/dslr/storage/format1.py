@@ -1,5 +1,6 @@
 """Format 1, which is only read: its records, as those of format 2 or through a migration."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,9 @@ _UNCHANGED = {
 
 
 def _fit(intervals: Any, **fields: Any) -> Fit:
+    if fields["scores"] is not None:
+        bounds = np.full(2, fields["settings"].min_propensity)
+        fields["scores"] = replace(fields["scores"], min_propensity=bounds)
     return Fit(halves=intervals, **fields)
 
 
@@ -48,6 +52,7 @@ def _scores(**stored: Array) -> Scores:
     return Scores(
         fold=stored["fold"][None],
         propensity=np.stack([1 - treated, treated]),
+        min_propensity=np.empty(0),  # `_fit` takes it from the settings
         inverse_propensity=np.maximum([-signed, signed], 0),
         survival=stored["survival"][:, None],
         residual=stored["residual"][None],

@@ -113,8 +113,8 @@ SCHEMA = {
     "column": _record(Column, "values", name=str, levels=_Names | None),
     "scores": _record(
         Scores,
-        "fold propensity inverse_propensity survival residual rmst_gain rmst_residual "
-        "least_censoring_survival",
+        "fold propensity min_propensity inverse_propensity survival residual rmst_gain "
+        "rmst_residual least_censoring_survival",
         rmst_control=Array | None,
     ),
     # The default method.

@@ -24,7 +24,8 @@ test_that("each argument of dsl() reaches Python", {
   )
   settings <- list(
     method = "paper", folds = 3, survival_model = "km", censoring_model = "km",
-    propensity_model = "boosting", min_propensity = 0.02, min_censoring = 0.03, seed = 7
+    propensity_model = "boosting", min_propensity = 0.02, min_censoring = 0.03, seed = 7,
+    repeats = 2
   )
   others <- list(
     data = toy_with(w = rep(1:2, 100), site = rep(1:20, 10)), times = c(40, 20), treated = 0,

@@ -136,7 +136,9 @@ test_that("names and labels in any encoding come back as typed", {
   expect_same_fit(fit, reference)
   expect_setequal(effect_importance(fit)$term, odd)
   expect_equal(predict(fit, trial), predict(reference, toy_trial()))
-  expect_named(effect_profile(fit, odd[2]), c(odd[2], "time", "estimate"))
+  expect_named(effect_profile(fit, odd[2]), c(
+    odd[2], "time", "estimate", "std.error", "conf.low", "conf.high"
+  ))
   expect_setequal(average_effect(fit, by = odd[4])$group, unique(trial[[7]]))
 })
 

@@ -136,7 +136,9 @@ test_that("a term that only R computes is never silently wrong later", {
 
 test_that("update() changes the formula or an argument, in the caller's scope", {
   cohort <- trial
-  fit <- dsl(Surv(time, status) ~ ., cohort, "drug", times = c(30, 60, 90), folds = 2, seed = 1)
+  fit <- dsl(Surv(time, status) ~ ., cohort, "drug",
+    times = c(30, 60, 90), folds = 2, repeats = 1, seed = 1
+  )
   expect_equal(update(fit, . ~ . - stage - age)$covariates, c("marker", "smoker"))
   expect_same_fit(update(fit, seed = 2), toy_fit(seed = 2))
   expect_length(update(fit, times = NULL)$times, 50)

@@ -67,7 +67,9 @@ test_that("fits work in future workers", {
   old <- future::plan(future::cluster, workers = workers)
   withr::defer(future::plan(old))
   promise <- future::future(
-    dslr::dsl(Surv(time, status) ~ ., trial, "drug", times = c(30, 60, 90), folds = 2, seed = 1)
+    dslr::dsl(Surv(time, status) ~ ., trial, "drug",
+      times = c(30, 60, 90), folds = 2, repeats = 1, seed = 1
+    )
   )
   expect_same_fit(future::value(promise))
 })

@@ -1,0 +1,82 @@
+"""Warnings about what is missing: rows that were left out, covariates, and codes for a gap."""
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.cohort.columns import Column
+from dslr.cohort.wording import counted, listed
+from dslr.errors import spell, warn
+
+_MISSING_CODES = {sign * (10.0**digits - 1) for digits in range(1, 8) for sign in (-1, 1)}
+_CLEAR_Z = 3.5
+
+
+def doubt_missing_codes(name: str, values: Array) -> None:
+    codes = {np.fmin.reduce(values), np.fmax.reduce(values)} & _MISSING_CODES
+    for code in sorted(codes):
+        rest, count = (
+            values[~np.isnan(values) & ~np.isin(values, list(codes))],
+            (values == code).sum(),
+        )
+        # A long code that recurs need not lie as far out.
+        ranges = 1 if abs(code) > 9 and count > 2 else 3
+        if len(rest) and 0 < ranges * np.ptp(rest) < np.abs(rest - code).min():
+            warn(
+                f"`{name}` has {code:.0f} in {count:,} of its rows, far from all its other "
+                "values. It was used as a number; if it is a code for a missing value, replace "
+                f"it with {spell('NaN', 'NA')}."
+            )
+
+
+def uneven_loss(left_out: Array, columns: list[Column]) -> str:
+    """A sentence for each column at one of whose levels far more rows were left out."""
+    sentences = ""
+    for column in columns:
+        known = column.take(~column.missing())
+        lost = left_out[~column.missing()]
+        shares = np.bincount(known.values, lost) / np.maximum(np.bincount(known.values), 1)
+        worst = int(shares.argmax())
+        here = known.values == worst
+        if _differs(lost, here) and shares[worst] > 2 * (other := lost[~here].mean()):
+            sentences += (
+                f" They are not a random few: {shares[worst]:.0%} of the rows where "
+                f'`{column.name}` is "{(column.levels or ())[worst]}", against {other:.0%} of the '
+                "others. That can bias every estimate: recover the values if you can."
+            )
+    return sentences
+
+
+def warn_about_gaps(columns: list[Column], arm: Array) -> None:
+    gapped = sorted((c for c in columns if c.missing().any()), key=lambda c: -c.missing().sum())
+    if not gapped:
+        return
+    gaps = [
+        f"`{column.name}` ({counted(column.missing().sum(), 'row')}"
+        f"{': all, so it is unused' if column.missing().all() else ''})"
+        for column in gapped
+    ]
+    message = (
+        f"Covariates have missing values: {listed(gaps)}. These rows were kept: a missing number "
+        "takes the training mean and an indicator, and a missing category is a level of its own."
+    )
+    if confounders := [f"`{c.name}`" for c in gapped if _predicts_treatment(c, arm)]:
+        message += (
+            f" The arms differ in {listed(confounders)}, and mean imputation leaves confounding in "
+            "those rows. Fit multiply imputed data instead, and pool the results."
+        )
+    warn(message)
+
+
+def _predicts_treatment(column: Column, arm: Array) -> bool:
+    values, arm = column.values[~column.missing()], arm[~column.missing()]
+    if column.levels is None:
+        return _differs(values, arm)
+    return any(_differs(values == code, arm) for code in range(len(column.levels)))
+
+
+def _differs(values: Array, group: Array) -> bool:
+    """Whether two vectors are correlated well beyond chance."""
+    if len(values) < 2:
+        return False
+    x, y = (one - one.mean(dtype=float) for one in (values.astype(float), group))
+    return bool((x @ y) ** 2 * len(x) > _CLEAR_Z**2 * (x @ x) * (y @ y))
