@@ -32,8 +32,6 @@ def summarise(results: pd.DataFrame) -> pd.DataFrame:
         rows[design] = row | {
             "mean_ratio": 1 + row["bias"] / row["truth"] if clear else np.nan,
             "grf_replicates": grf["mse_at_one_time"].count(),
-            "release_coverage": release["coverage"].mean(),
-            "release_far": release["far"].mean(),
             "heterogeneity": np.mean(stable["calibration"].dropna() < 0.05),
         }
     return pd.DataFrame(rows).T
@@ -72,14 +70,15 @@ def accuracy_table(summary: pd.DataFrame) -> str:
 
 
 def interval_table(summary: pd.DataFrame) -> str:
-    shares = ["coverage", "far", "arms", "rmst", "average"]
+    shares = ["coverage", "far", "arms", "rmst", "average", "heterogeneity"]
 
     def cells(row: pd.Series) -> list[str]:
         return [*(f"{100 * row[share]:.1f}" for share in shares), f"{row['width']:.2f}"]
 
     rows = [[name, *cells(row), _ratio(row, "score_ratio")] for name, row in summary.iterrows()]
     rows.append(["**mean**", *cells(summary.mean()), _geometric_mean(summary["score_ratio"])])
-    header = ["design", "effect", "far tenth", "arms' curves", "RMST", "average effect", "width"]
+    header = ["design", "effect", "far tenth", "arms' curves", "RMST", "average effect"]
+    header += ["heterogeneity found", "width"]
     return tables.markdown([*header, "interval score / first release's"], rows)
 
 

@@ -1,1 +1,1 @@
-"""The Bayesian regressions behind the default method: terms, search and posterior."""
+"""The Bayesian regressions behind the default method. `terms` says what each one holds."""

@@ -1,6 +1,7 @@
 """A fitted linear predictor, as plain arrays."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -40,21 +41,26 @@ class Predictor:
 
     def __call__(self, x: Array, bins: Array) -> Array:
         """(arms, steps, patients)."""
-        terms = self._pattern(x) * self.coefficients.astype(x.dtype)
+        terms = self._pattern.astype(x.dtype) * self.coefficients.astype(x.dtype)
         slopes = terms @ (self.feature[:, None] == np.arange(sum(self.features.indices.shape)))
         return np.tensordot(slopes, self.features(x, bins), 1)
 
     def drawn(self, x: Array, bins: Array) -> Array:
         """(arms, steps, patients, draws)."""
-        values, pattern = self.features(x, bins)[self.feature].T, self._pattern(x)
-        # Terms share few patterns, so they are summed within each pattern first.
-        kinds, kind = np.unique(pattern, axis=2, return_inverse=True)
-        draws = self.draws.T.astype(x.dtype)
-        sums = [values[:, kind == k] @ draws[kind == k] for k in range(kinds.shape[2])]
-        return np.tensordot(kinds, np.array(sums), 1)
+        values, draws = self.features(x, bins)[self.feature].T, self.draws.T.astype(x.dtype)
+        patterns, members = self._shared_patterns
+        sums = np.array([values[:, terms] @ draws[terms] for terms in members])
+        return np.tensordot(patterns.astype(x.dtype), sums, 1)
 
     def mean_over_time(self) -> "Predictor":
         return replace(self, profile=self.profile.mean(axis=1, keepdims=True))
 
-    def _pattern(self, x: Array) -> Array:
-        return (self.contrast.T[:, None] * self.profile.T).astype(x.dtype)
+    @property
+    def _pattern(self) -> Array:
+        return self.contrast.T[:, None] * self.profile.T
+
+    @cached_property
+    def _shared_patterns(self) -> tuple[Array, list[Array]]:
+        """The few distinct patterns over arms and steps, and the terms that have each."""
+        patterns, kind = np.unique(self._pattern, axis=2, return_inverse=True)
+        return patterns, [np.flatnonzero(kind == k) for k in range(patterns.shape[2])]

@@ -16,6 +16,7 @@ from dslr.hazards.regression import Regression
 from dslr.hazards.sample import Sample
 from dslr.hazards.search import Search
 from dslr.hazards.shapes import Shapes
+from dslr.hazards.unmodelled import unmodelled
 
 _LARGE, _MODEST, _SLIGHT, _SMALL = 0.5, 0.25, 0.12, 0.05
 _MODIFIER = 0.35  # of a term that stands out in the effect
@@ -80,7 +81,7 @@ def fit_survival(
 
     posterior = model.fit(sample)
     drawn = posterior.draws(draws, rng)
-    drawn += _unmodelled(model, drawn, rng)
+    drawn += unmodelled(model, drawn, rng)
     return clock, replace(
         model.predictor(), coefficients=posterior.estimate(), draws=drawn.astype(np.float32)
     )
@@ -92,8 +93,8 @@ def contrast_of(arm: Array) -> Array:
     return codes * np.sign(codes[arm[0]])
 
 
-def _searched(sample: Sample, most: int = _SEARCHED_ROWS) -> Sample:
-    return sample.take(spread_out(len(sample.x), most))
+def _searched(sample: Sample) -> Sample:
+    return sample.take(spread_out(len(sample.x), _SEARCHED_ROWS))
 
 
 def _strongest(slopes: Array, most: int) -> Array:
@@ -180,23 +181,3 @@ def _add_curvature(model: Regression, shapes: Shapes, arm: Array, columns: Array
     model.add(products, arm, size=_SMALL)
     for contrast in (1.0, arm):
         model.add(model.lines[columns], contrast, model.drift, size=_SMALL)
-
-
-def _unmodelled(model: Regression, drawn: Array, rng: np.random.Generator) -> Array:
-    """Draws of what the terms miss for any one patient, in prognosis and in the effect.
-
-    The bends and products in the model stand for as many again that are not. Those draws go to the
-    first two terms, the constant and the arm, which is right for one patient at a time. And the
-    effect's course over time, which all patients share, may be a quarter larger or smaller.
-    """
-    terms, some = model.predictor(), _searched(model.sample, 200)
-    values, effect = terms.features(some.x, some.bins)[terms.feature], np.ptp(terms.contrast, 1) > 0
-    curved = [(model.feature > model.width) & part for part in (~effect, effect)]
-    doubt = np.array([(drawn[:, part] @ values[part]).var(axis=0).mean() for part in curved])
-    # Even a plain model is a little wrong, and less so where more patients have tested it.
-    least = np.array([0.04, 0.003]) * min(drawn[:, 1].std() / 0.1, 1)
-    normal, half = rng.standard_normal((3, len(drawn) // 2)), np.zeros_like(drawn[::2])
-    half[:, :2] = np.sqrt(least + doubt) * normal[:2].T
-    timing = effect & (model.feature == 0) & (np.ptp(terms.profile, axis=1) > 0)
-    half[:, timing] = np.outer(normal[2], _MODEST * terms.coefficients[timing])
-    return np.vstack([half, -half])
