@@ -79,7 +79,9 @@ def test_colon_agrees_with_the_restricted_means_of_survfit(colon_fit):
 def test_node_positive_rotterdam_agrees_with_riskregression(rotterdam):
     # The estimates and standard errors of riskRegression::ate, on the same rows and covariates.
     reference, error = [0.023, 0.120, 0.177], [0.061, 0.058, 0.055]
-    table = dslr.average_effect(fit_rotterdam(rotterdam.query("nodes > 0")))
+    result = fit_rotterdam(rotterdam.query("nodes > 0"))
+    with pytest.warns(dslr.DataWarning, match="Row 2536 alone"):
+        table = dslr.average_effect(result)
     assert np.all(np.abs(table["estimate"] - reference) < error)
 
 
