@@ -13,7 +13,7 @@ from benchmarks.problem import Problem, draw
 from dslr.base.arrays import Array
 from dslr.simulation import DESIGNS, Simulation
 
-REPLICATES, GRF_REPLICATES = 50, 12
+REPLICATES, GRF_REPLICATES = 50, 3
 MISS_PENALTY = 40  # 2 / (1 - level), which makes the interval score proper
 
 
