@@ -16,7 +16,7 @@ demo:
 	Rscript demo/rotterdam.R build/rotterdam.png
 	"$(PYTHON)" demo/gbsg2.py build/gbsg2.png
 
-# Two lanes of one thread each.
+# Every process keeps to one thread.
 test: export OMP_NUM_THREADS := 1
 test:
 	@bash scripts/setup.sh test
@@ -25,7 +25,7 @@ test:
 checks: test-r test-python lint
 
 test-python:
-	"$(PYTHON)" -m pytest -q
+	"$(PYTHON)" -m pytest -q --numprocesses=2 --dist=loadfile
 
 test-r:
 	bash scripts/check-r.sh

@@ -44,7 +44,7 @@ def main() -> None:
         "error removed",
     ]
     rows.sort(key=lambda row: DESIGNS.index(row[0]))
-    tables.publish("method.md", "ablation", tables.markdown(header, rows))
+    tables.publish("ablation", tables.markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -117,9 +117,9 @@ def publish_all() -> None:
 
     def publish(name: str, table: Callable[[pd.DataFrame], str], study: str) -> None:
         if len(results := runner.load(study)):
-            tables.publish("accuracy.md", name, table(results))
+            tables.publish(name, table(results))
 
-    tables.publish("accuracy.md", "designs", design_table())
+    tables.publish("designs", design_table())
     for metric in ("mse", "bias"):
         for count in (1, 50, 100):
             table = partial(paper_table, metric=metric, n_times=count)

@@ -1,9 +1,9 @@
-"""Coverage of the population intervals and bands, and size and power of the heterogeneity tests.
+"""Coverage of the population intervals and bands, and how often each warning fires.
 
-Each replicate makes one default fit and asks it every question. Writes docs/inference.md.
+The averages use a fit's scores and not its model, so each replicate computes only those.
 """
 
-import warnings
+import re
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -13,20 +13,14 @@ import pandas as pd
 
 import dslr
 from benchmarks import runner, tables
-from dslr.simulation import DESIGNS
+from benchmarks.cohorts import COHORTS, scores_only
+from dslr.errors import recorded_warnings
 
-REPLICATES = 500
+REPLICATES = 200
 POPULATION = 50_000
-GOOD_OVERLAP = ["null", "constant", "threshold", "interaction", "few_treated", "clustered", "case2"]
+GOOD_OVERLAP = ["null", "constant", "threshold", "few_treated", "clustered", "case2"]
+GOOD_OVERLAP += ["few_events", "trial_of_100", "cluster_trial", "case_cohort", "matched"]
 POOR_OVERLAP = ["case1", "case3"]
-HETEROGENEITY = {
-    "null": "none",
-    "constant": "none",
-    "threshold": "strong",
-    "interaction": "strong",
-    "clustered": "moderate",
-    "few_treated": "moderate",
-}
 
 # Column heading: (target, scale, by subgroup).
 AVERAGES = {
@@ -39,8 +33,8 @@ AVERAGES = {
     "subgroups": ("all", "survival", True),
     "RMST subgroups": ("all", "rmst", True),
 }
+RATIO, ARMS = "risk ratio", "adjusted survival"
 PROJECTIONS = {"projection": "survival", "RMST projection": "rmst"}
-ARMS = "adjusted survival"
 
 
 def subgroup(data: pd.DataFrame) -> np.ndarray:
@@ -54,117 +48,102 @@ def projected_on(data: pd.DataFrame) -> list[str]:
 @cache
 def truth(design: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The design's 50 default times, and each question's answer in a large population."""
-    population = dslr.simulate_data(design, n=POPULATION, seed=0)
+    population = COHORTS[design](POPULATION, 0)
     data, e = population.data, population.propensity
     times = np.linspace(*np.quantile(data["time"], [0.2, 0.8]), 50)
     effect = {scale: population.true_cate(times, scale) for scale in ("survival", "rmst")}
-    tilt = {"all": np.ones(POPULATION), "treated": e, "overlap": e * (1 - e)}
+    tilt = {"all": np.ones(len(data)), "treated": e, "overlap": e * (1 - e)}
     answers = {}
     for name, (target, scale, grouped) in AVERAGES.items():
         groups = [~subgroup(data), subgroup(data)] if grouped else [True]
         answers[name] = np.concatenate(
             [np.average(effect[scale], axis=0, weights=tilt[target] * group) for group in groups]
         )
-    design_matrix = np.column_stack([np.ones(POPULATION), data[projected_on(data)]])
+    design_matrix = np.column_stack([np.ones(len(data)), data[projected_on(data)]])
     for name, scale in PROJECTIONS.items():
         answers[name] = np.linalg.lstsq(design_matrix, effect[scale], rcond=None)[0].ravel()
-    answers[ARMS] = np.concatenate([population.true_survival(times, arm).mean(0) for arm in (0, 1)])
-    return times, answers
+    control, treated = (population.true_survival(times, arm).mean(axis=0) for arm in (0, 1))
+    return times, answers | {
+        ARMS: np.append(control, treated),
+        RATIO: (1 - treated) / (1 - control),
+    }
 
 
 def measure(task: runner.Task) -> dict[str, Any]:
     times, answers = truth(task.design)
-    simulation = dslr.simulate_data(task.design, seed=task.seed)
+    simulation = COHORTS[task.design](None, task.seed)
     data = simulation.data
     usable = times <= data.groupby("treatment")["time"].max().min()  # a fit refuses later times
     times = times[usable]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", dslr.DataWarning)
-        fit = dslr.fit(
-            data,
-            time="time",
-            event="event",
-            treatment="treatment",
-            covariates=simulation.covariates,
-            cluster="cluster" if "cluster" in data else None,
-            times=times,
-            seed=task.seed,
-            n_jobs=1,
-            progress=False,
-        )
-        results = {
-            name: dslr.average_effect(fit, subgroup(data) if grouped else None, target, scale)
-            for name, (target, scale, grouped) in AVERAGES.items()
-        }
+    with recorded_warnings(hold=True) as doubts:
+        fit = scores_only(simulation, task.seed, times)
+        results = {"all": dslr.average_effect(fit), ARMS: dslr.adjusted_survival(fit)}
+    with recorded_warnings(hold=True):
+        for name, (target, scale, grouped) in list(AVERAGES.items())[1:]:
+            results[name] = dslr.average_effect(
+                fit, subgroup(data) if grouped else None, target, scale
+            )
+        results[RATIO] = dslr.average_effect(fit, measure="ratio")
         for name, scale in PROJECTIONS.items():
             results[name] = dslr.effect_projection(fit, projected_on(data), scale)
-        results[ARMS] = dslr.adjusted_survival(fit)
 
-    record = {
-        "calibration": dslr.effect_calibration(fit)["p_value"].item(),
-        "ranking": dslr.effect_ranking(fit, times[len(times) // 2]).p_value,
-        "overlap warning": any(message.startswith("Overlap") for message in fit.warnings),
-    }
+    openings = (re.sub(r"[\d,]+", "N", " ".join(message.split()[:3])) for message in doubts)
+    record: dict[str, Any] = {"warnings": sorted({text.rstrip(":") for text in openings})}
+    record["zero width"] = bool(results[ARMS].eval("conf_low == conf_high").any())
     for name, table in results.items():
         true = answers[name].reshape(-1, len(usable))[:, usable].ravel()
         record[f"{name}: pointwise"] = _inside(table, true, "conf").mean()
-        if name in AVERAGES:
+        if "band_low" in table:
             curves = _inside(table, true, "band").reshape(-1, len(times))
             record[f"{name}: band"] = curves.all(axis=1).mean()
+        if name in ("all", "overlap"):
             record[f"{name}: bias"] = (table["estimate"] - true).mean()
             record[f"{name}: width"] = (table["conf_high"] - table["conf_low"]).mean()
     return record
 
 
 def _inside(table: pd.DataFrame, true: np.ndarray, kind: str) -> np.ndarray:
-    return ((table[f"{kind}_low"] <= true) & (true <= table[f"{kind}_high"])).to_numpy()
+    """A ratio that is not given, for lack of events, makes no claim."""
+    return ~((table[f"{kind}_low"] > true) | (true > table[f"{kind}_high"])).to_numpy()
 
 
 def _percent(values: pd.Series) -> str:
     return f"{100 * values.mean():.1f}"
 
 
+def _warned(run: pd.DataFrame) -> str:
+    counts = run["warnings"].explode().value_counts()
+    return "; ".join(f'"{text}" {100 * count / len(run):.1f}' for text, count in counts.items())
+
+
 def report(results: pd.DataFrame) -> None:
     runs = {name: results[results["design"] == name] for name in GOOD_OVERLAP + POOR_OVERLAP}
     runs = {name: run for name, run in runs.items() if len(run)}
-
-    def publish(name: str, header: list[str], rows: list[list[Any]]) -> None:
-        tables.publish("inference.md", name, tables.markdown(header, rows))
-
-    for kind, questions in [("pointwise", [*AVERAGES, *PROJECTIONS, ARMS]), ("band", AVERAGES)]:
-        rows = [[q, *(_percent(run[f"{q}: {kind}"]) for run in runs.values())] for q in questions]
-        if kind == "pointwise":
-            rows.append(["(replicates)", *map(len, runs.values())])
-        publish(kind, ["question", *runs], rows)
-    publish(
-        "bias",
-        ["design", "overlap warning, %", "all: bias", "width", "overlap: bias", "width"],
-        [
-            [name, _percent(run["overlap warning"])]
-            + [
-                f"{run[f'{target}: {figure}'].mean():.3f}"
-                for target in ("all", "overlap")
-                for figure in ("bias", "width")
-            ]
+    for kind, questions in [("pointwise", [*PROJECTIONS, ARMS]), ("band", [])]:
+        questions = [*AVERAGES, RATIO, *questions]
+        rows = [
+            [name, len(run), *(_percent(run[f"{one}: {kind}"]) for one in questions)]
             for name, run in runs.items()
-        ],
-    )
-    publish(
-        "tests",
-        ["design", "n", "heterogeneity", "calibration", "ranking"],
+        ]
+        tables.publish(kind, tables.markdown(["design", "replicates", *questions], rows))
+    figures = [f"{target}: {one}" for target in ("all", "overlap") for one in ("bias", "width")]
+    rows = [
         [
-            [name, f"{DESIGNS[name].n:,}", strength]
-            + [_percent(runs[name][test] < 0.05) for test in ("calibration", "ranking")]
-            for name, strength in HETEROGENEITY.items()
-            if name in runs
-        ],
-    )
+            name,
+            *(f"{run[one].mean():z.4f}" for one in figures),
+            run["zero width"].sum(),
+            _warned(run),
+        ]
+        for name, run in runs.items()
+    ]
+    header = ["design", *figures, "fits with an interval of no width", "warnings, % of fits"]
+    tables.publish("bias", tables.markdown(header, rows))
 
 
 def main() -> None:
-    options = runner.parser(__doc__).parse_args()
-    tasks = runner.grid(GOOD_OVERLAP + POOR_OVERLAP, {"stable": REPLICATES})
-    report(runner.run("coverage", measure, tasks, options))
+    tasks = runner.grid(GOOD_OVERLAP, {"stable": REPLICATES})
+    tasks += runner.grid(POOR_OVERLAP, {"stable": REPLICATES // 4})
+    report(runner.run("coverage", measure, tasks, runner.parser(__doc__).parse_args()))
 
 
 if __name__ == "__main__":

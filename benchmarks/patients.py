@@ -11,7 +11,7 @@ from benchmarks import patients_report, release, runner
 from benchmarks.comparators import grf
 from benchmarks.problem import Problem, draw
 from dslr.base.arrays import Array
-from dslr.simulation import DESIGNS, Simulation
+from dslr.simulation import PLAIN_DESIGNS, Simulation
 
 REPLICATES, GRF_REPLICATES = 50, 3
 MISS_PENALTY = 40  # 2 / (1 - level), which makes the interval score proper
@@ -87,7 +87,7 @@ def main() -> None:
         "release": REPLICATES,
         "grf": GRF_REPLICATES * grf.is_installed(),
     }
-    tasks = runner.grid(DESIGNS, replicates)
+    tasks = runner.grid(PLAIN_DESIGNS, replicates)
     results = runner.run("patients", measure, tasks, runner.parser(__doc__).parse_args())
     patients_report.publish_all(results)
 

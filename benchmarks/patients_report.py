@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks import tables
 from benchmarks.accuracy_report import paired_ratio
-from dslr.simulation import DESIGNS, FAINT_DESIGNS
+from dslr.simulation import FAINT_DESIGNS, PLAIN_DESIGNS
 
 _CLEAR_EFFECT = 3  # standard errors
 
@@ -13,7 +13,7 @@ _CLEAR_EFFECT = 3  # standard errors
 def summarise(results: pd.DataFrame) -> pd.DataFrame:
     """One row per design. A ratio uses the replicates that both of its learners have."""
     rows = {}
-    for design in DESIGNS:
+    for design in PLAIN_DESIGNS:
         stable, release, grf = (
             results[(results["design"] == design) & (results["learner"] == learner)]
             .drop(columns=["design", "learner"])
@@ -85,5 +85,5 @@ def interval_table(summary: pd.DataFrame) -> str:
 def publish_all(results: pd.DataFrame) -> None:
     if "stable" in set(results["learner"]):
         summary = summarise(results)
-        tables.publish("accuracy.md", "patients", accuracy_table(summary))
-        tables.publish("patient-intervals.md", "intervals", interval_table(summary))
+        tables.publish("patients", accuracy_table(summary))
+        tables.publish("intervals", interval_table(summary))

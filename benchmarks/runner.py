@@ -8,7 +8,7 @@ A study is a function of (design, learner, replicate) that returns a dict of JSO
 
     options = runner.parser(__doc__).parse_args()
     results = runner.run("name", measure, runner.grid(designs, {"stable": 200}), options)
-    tables.publish("accuracy.md", "name", tables.markdown(...))
+    tables.publish("name", tables.markdown(...))
 
 Each result is appended to benchmarks/runs/<study>.jsonl as it arrives and is never computed
 again: after changing a learner, pass `--discard LEARNER`.

@@ -213,7 +213,7 @@ def main() -> None:
     )
     measure = parser.parse_args().measure
     if measure is None:
-        tables.publish("speed.md", "speed", report())
+        tables.publish("speed", report())
         return
     warnings.simplefilter("ignore")
     fit(*draw(800))

@@ -1,9 +1,9 @@
-"""Markdown tables, and their place in the manual."""
+"""Markdown tables, and their place in results.md."""
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-DOCS = Path(__file__).parent.parent / "docs"
+RESULTS = Path(__file__).parent / "results.md"
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -11,12 +11,12 @@ def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def publish(page: str, name: str, table: str) -> None:
-    """Print `table`, and put it between `<!-- name -->` and `<!-- /name -->` in docs/`page`."""
+def publish(name: str, table: str) -> None:
+    """Print `table`, and put it between `<!-- name -->` and `<!-- /name -->` in the results."""
     print(f"\n{name}\n{table}")
-    path, opening, closing = DOCS / page, f"<!-- {name} -->", f"<!-- /{name} -->"
-    before, _, rest = path.read_text(encoding="utf-8").partition(opening)
+    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    before, _, rest = RESULTS.read_text(encoding="utf-8").partition(opening)
     _, found, after = rest.partition(closing)
     if not found:
-        raise ValueError(f"{path} has no {opening} followed by {closing}.")
-    path.write_text(f"{before}{opening}\n\n{table}\n\n{closing}{after}", encoding="utf-8")
+        raise ValueError(f"{RESULTS} has no {opening} followed by {closing}.")
+    RESULTS.write_text(f"{before}{opening}\n\n{table}\n\n{closing}{after}", encoding="utf-8")

@@ -10,9 +10,9 @@ r_packages=(codetools generics ggplot2 reticulate survival)
 programs=(Rscript:r-base-core)
 extras=""
 if [[ $goal == test ]]; then
-  r_packages+=(bit64 data.table future haven knitr lintr openxlsx processx readr readxl rmarkdown
-    roxygen2 testthat tibble withr)
-  programs+=(pandoc:pandoc qpdf:qpdf)
+  r_packages+=(bit64 data.table future haven knitr lintr mice openxlsx processx readr readxl
+    remotes rmarkdown roxygen2 testthat tibble withr)
+  programs+=(git:git pandoc:pandoc qpdf:qpdf)
   extras="[dev,forest,cluster]"
 fi
 
@@ -90,7 +90,7 @@ if [[ ! -x .venv/bin/python ]]; then
 fi
 if [[ ! .venv/ready-$goal -nt pyproject.toml ]]; then
   echo "Installing the Python packages into .venv"
-  .venv/bin/python -m pip install -qq torch==2.13.0
+  .venv/bin/python -m pip install -qq torch==2.13.0 || true # Intel Macs get an older one below
   .venv/bin/python -m pip install -qq --editable ".$extras"
   touch .venv/ready-demo ".venv/ready-$goal"
 fi

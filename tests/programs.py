@@ -28,5 +28,15 @@ def install_r_package(source, folder, check=True):
     library = folder / "library"
     library.mkdir()
     return run(
-        "R", "CMD", "INSTALL", "--no-byte-compile", "-l", library, source, cwd=folder, check=check
+        "R",
+        "CMD",
+        "INSTALL",
+        "--no-byte-compile",
+        "--no-test-load",
+        "--no-docs",
+        "-l",
+        library,
+        source,
+        cwd=folder,
+        check=check,
     )

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from lifelines import CoxPHFitter
 
-from benchmarks import accuracy, runner, tables
+from benchmarks import accuracy, cohorts, runner, tables
 from benchmarks.accuracy_report import paired_ratio
-from benchmarks.comparators import parts
+from benchmarks.comparators import causes, parts
 from benchmarks.problem import Problem
 from dslr import simulate_data
 
@@ -33,13 +33,12 @@ def test_the_runner_resumes_selects_and_discards(tmp_path, monkeypatch):
 
 
 def test_publishing_replaces_only_the_marked_table(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "DOCS", tmp_path)
-    page = tmp_path / "page.md"
+    monkeypatch.setattr(tables, "RESULTS", page := tmp_path / "page.md")
     page.write_text("above\n<!-- t -->\nold\n<!-- /t -->\nbelow")
-    tables.publish("page.md", "t", tables.markdown(["x"], [[1]]))
+    tables.publish("t", tables.markdown(["x"], [[1]]))
     assert page.read_text() == "above\n<!-- t -->\n\n| x |\n| --- |\n| 1 |\n\n<!-- /t -->\nbelow"
     with pytest.raises(ValueError, match="missing"):
-        tables.publish("page.md", "missing", "")
+        tables.publish("missing", "")
 
 
 def test_a_ratio_uses_only_shared_replicates():
@@ -72,10 +71,35 @@ def test_the_comparators_censoring_weights_recover_survival(design):
 
 
 def test_the_forest_comparators_find_a_threshold():
-    problem = Problem("threshold", None, seed=3)
+    problem = Problem("threshold", 1000, seed=3)
     times = problem.times(1)
     mse = {
         name: problem.errors(accuracy.LEARNERS[name](problem, times), times)["mse"]
         for name in ["constant", "score_forest", *accuracy.NEED_SURVIVAL_FORESTS]
     }
     assert max(mse[name] for name in mse if name != "constant") < mse["constant"]
+
+
+def test_the_cause_specific_comparator_matches_lifelines_under_delayed_entry():
+    data = simulate_data("late_entry", 300, seed=1).data[["entry", "time", "event", "age", "stage"]]
+    x = ((data - data.mean()) / data.std())[["age", "stage"]].to_numpy()
+    cox = CoxPHFitter().fit(data, "time", "event", entry_col="entry")
+    slopes, _, _ = causes.cox(
+        x, *data[["entry", "time"]].to_numpy().T, data["event"].to_numpy() == 1
+    )
+    assert slopes / data[["age", "stage"]].std().to_numpy() == pytest.approx(
+        cox.params_.to_numpy(), abs=1e-4
+    )
+    rivals = simulate_data("competing", 300, seed=1).data.query("event > 0")
+    nothing = np.zeros((len(rivals), 1))
+    free = causes.event_free(rivals, nothing, nothing[:1], np.array([3.0]))
+    assert 1 - free.item() == pytest.approx(
+        rivals.eval("event == 1 and time <= 3").mean(), abs=0.005
+    )
+
+
+def test_the_coverage_benchmarks_scores_are_those_of_a_default_fit():
+    cohort = cohorts.cluster_trial(900, 1)
+    cohort.covariates[:] = ["x1"]
+    whole, alone = cohorts.fit(cohort, 1, times=2), cohorts.scores_only(cohort, 1, np.array([2.0]))
+    np.testing.assert_allclose(alone.scores.effect(), whole.scores.effect(), atol=1e-5)

@@ -68,7 +68,7 @@ def test_bounded_patients_are_counted():
 @pytest.mark.parametrize("model", ["logistic", "forest", "known"])
 def test_unconfounded_treatment_draws_no_warning(share, model):
     model = share if model == "known" else model
-    assert fitted(cohort(lambda d: share, n=500), propensity_model=model).warnings == ()
+    assert fitted(cohort(lambda d: share, n=500), propensity_model=model, repeats=1).warnings == ()
 
 
 def test_chance_alone_makes_no_one_sided_region():

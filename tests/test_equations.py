@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from dslr.base import arrays
 from dslr.inference.equations import Equation, LoneUnitError, solve
-from dslr.inference.intervals import band_columns, estimate_columns, p_values
+from dslr.inference.intervals import band_critical, estimate_columns, p_values
 from dslr.inference.targets import effect_equation
 from dslr.scores import Scores
 
@@ -22,8 +22,12 @@ def mean_of(y, cluster=None):
 
 def band(y, seed=0):
     solution = solve(mean_of(y), covariance_of=np.arange(y.shape[1]))
-    columns = band_columns(solution, 0.95, np.inf, seed)
-    return columns | estimate_columns(solution, 0.95)
+    columns = estimate_columns(solution, 0.95)
+    margin = band_critical(solution, 0.95, seed) * columns["std_error"]
+    return columns | {
+        "band_low": columns["estimate"] - margin,
+        "band_high": columns["estimate"] + margin,
+    }
 
 
 @pytest.mark.parametrize("clusters", [None, 4, 90])
@@ -86,11 +90,10 @@ def test_the_band_matches_a_multiplier_bootstrap_over_patients():
     assert critical == pytest.approx(np.quantile(np.abs(draws).max(axis=1), 0.95), rel=0.03)
 
 
-def test_the_band_of_identical_times_is_never_inside_the_interval():
+def test_the_band_of_identical_times_is_the_interval():
     y = np.random.default_rng(5).normal(size=(200, 1)) * [0, 1, 1]
     for seed in range(10):
         columns = band(y, seed)
-        assert np.all(columns["band_high"] >= columns["conf_high"])
         assert columns["band_high"] == pytest.approx(columns["conf_high"], rel=0.1)
         assert all(column[0] == 0 for column in columns.values())
 
@@ -114,7 +117,7 @@ def confounded(rng, n, *, wrong_outcome=False, cluster_size=None):
     residual = (alive - modelled[arm, np.arange(n)])[:, None]
     parts = modelled[:, None, :, None], residual[None]
     both, inverse = chances(arm, e)
-    scores = Scores(None, both, None, inverse, *parts, None, None, None, None)
+    scores = Scores(None, both, np.zeros(2), inverse, *parts, None, None, None, None)
     return SimpleNamespace(arm=arm, weight=np.ones(n), cluster=cluster), scores
 
 

@@ -12,7 +12,7 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from dslr.hazards import likelihoods, posterior
-from dslr.hazards.clock import Clock, last_jump
+from dslr.hazards.clock import Clock, jump_times, last_jump
 from dslr.hazards.design import Design
 from dslr.hazards.posterior import Prior, Quadratic, fit_posterior
 from dslr.hazards.regression import Regression
@@ -37,7 +37,7 @@ def cohort(n, tied=False, seed=1):
 
 
 def regression(sample):
-    clock = Clock.of(sample, TIMES)
+    clock = Clock.of(sample, jump_times(sample, TIMES))
     likelihood = partial(likelihoods.follow_up, clock)
     return clock, Regression(sample, likelihood, 2, clock.progress() - 0.5)
 
@@ -145,7 +145,38 @@ def test_a_large_cohort_in_blocks_gives_the_fit_that_one_block_does(monkeypatch)
         monkeypatch.setattr("dslr.hazards.design._KEPT_ROWS", kept)
         monkeypatch.setattr("dslr.base.arrays._CHUNK_CELLS", 100 * kept)
         treatment, rng = fit_treatment(sample, shapes), np.random.default_rng(1)
-        _, hazard = fit_survival(sample, shapes, TIMES, treatment, 2, rng)
+        _, hazard = fit_survival(sample, shapes, jump_times(sample, TIMES), treatment, 2, rng)
         answers.append(hazard(sample.x, sample.bins))
     np.testing.assert_allclose(*answers, atol=1e-3)
     assert np.mean(answers[0][1] - answers[0][0]) == pytest.approx(-0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("tied", [False, True])
+def test_with_delayed_entry_the_slopes_and_the_curve_are_those_of_lifelines(tied):
+    sample, _ = cohort(700, tied)
+    rng = np.random.default_rng(2)
+    entry = rng.uniform(0, 3, 700) * (rng.random(700) < 0.6)
+    sample = replace(sample, entry=np.floor(entry) if tied else entry)
+    sample = sample.take(sample.entry < sample.time)
+    clock, model = regression(sample)
+    model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=10)
+    model.fit()
+    hazard = np.exp(model.predictor()(sample.x[:1], sample.bins[:1]))
+    curve = likelihoods.survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
+    expected = KaplanMeierFitter().fit(sample.time, sample.event, entry=sample.entry).predict(TIMES)
+    np.testing.assert_allclose(curve[0, :, 0], expected, atol=0.005)
+    if not tied:
+        lines = model.add(model.lines, chance=1, outstanding=10)
+        table = pd.DataFrame(sample.x).assign(
+            time=sample.time, event=sample.event, entry=sample.entry
+        )
+        cox = CoxPHFitter().fit(table, "time", "event", entry_col="entry")
+        np.testing.assert_allclose(model.fit().mean[lines], cox.params_, atol=0.025)
+
+
+def test_a_large_cohort_gets_finer_bins():
+    x = np.random.default_rng(1).normal(size=(20_000, 1)).astype(np.float32)
+    assert [len(np.unique(find_bins(Shapes.of(x[:n]).edges, x))) for n in (4000, 20_000)] == [
+        64,
+        256,
+    ]

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from dslr.inference import heterogeneity
 from dslr.inference.equations import Equation
 from dslr.inference.heterogeneity import calibration_slope, importance_shares, targeting
 from dslr.inference.intervals import p_values
@@ -61,7 +60,7 @@ def test_predictions_that_differ_only_by_fold_and_rounding_show_nothing():
     assert p_values(area, one_sided=True) == 1
 
 
-def rejection_rates(signal, replicates):
+def rejection_rates(signal, replicates, *dependence):
     """Of both tests, for a linear learner on 40 covariates, cross-validated in 5 folds."""
     rng, fold, rejected = np.random.default_rng(5), np.arange(400) % 5, []
     for _ in range(replicates):
@@ -72,16 +71,15 @@ def rejection_rates(signal, replicates):
             train = y[fold != k]
             slopes = x[fold != k].T @ (train - train.mean()) / len(train)
             predicted[fold == k] = train.mean() + x[fold == k] @ slopes
-        slope = calibration_slope(equation_of(y), predicted, fold)
-        area = targeting(equation_of(y), predicted[:, 0], fold, FRACTIONS)[1]
+        slope = calibration_slope(equation_of(y), predicted, fold, *dependence)
+        area = targeting(equation_of(y), predicted[:, 0], fold, FRACTIONS, *dependence)[1]
         rejected.append([p_values(test, one_sided=True)[0] < 0.05 for test in (slope, area)])
     return np.mean(rejected, axis=0)
 
 
-def test_the_tests_hold_their_size_only_by_allowing_for_the_folds(monkeypatch):
+def test_the_tests_hold_their_size_only_by_allowing_for_the_folds():
     assert np.all(rejection_rates(0, 600) <= 0.065)
-    monkeypatch.setattr(heterogeneity, "FOLD_DEPENDENCE", 1)
-    assert rejection_rates(0, 600)[0] > 0.08
+    assert rejection_rates(0, 600, 1)[0] > 0.08
 
 
 def test_the_tests_find_real_heterogeneity():

@@ -68,7 +68,7 @@ def test_other_event_labels_need_event_value(labels):
 def test_third_event_code_would_count_as_censoring():
     data = DATA.assign(died=np.where(DATA.died == 1, 2, np.arange(len(DATA)) % 2))
     assert all(word in refusal(data) for word in ('"0"', '"1"', '"2"', "event_value", "censoring"))
-    assert_same(data, event_value=2)
+    assert_same(data, event_value=2, competing=[])
     assert '"3", which is not a value' in refusal(data, event_value=3)
 
 

@@ -111,6 +111,7 @@ def test_grid_with_a_stray_event_suggests_it_too():
     ],
     ids=["nobody censored", "7 of 91 censored", "survivors censored on day 90"],
 )
+@pytest.mark.filterwarnings("ignore:Few events")
 def test_unusual_censoring(data):
     result = fit(data, times=90, propensity_model=0.5)
     alive = (data.days > 90) | ((data.days == 90) & (data.died == 0))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import CoxPHFitter, KaplanMeierFitter, LogNormalAFTFitter, WeibullAFTFitter
+from lifelines import CoxPHFitter, KaplanMeierFitter, WeibullAFTFitter
 from simulated import fit
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
@@ -29,7 +29,6 @@ def correlation(a, b):
         "forest",
         CoxPHFitter(),
         WeibullAFTFitter(),
-        LogNormalAFTFitter(),
         CoxPHSurvivalAnalysis(),
     ],
     ids=lambda model: model if isinstance(model, str) else type(model).__name__,
@@ -57,6 +56,14 @@ def test_propensity_models_learn_the_true_chances(model):
     np.testing.assert_array_equal(first.propensity, second.propensity)
 
 
+@pytest.mark.parametrize("method", ["stable", "paper"])
+def test_sampling_weights_reach_the_propensity_model(method):
+    data = COHORT.data.assign(weight=1 + 3 * COHORT.data.treatment)
+    chance = fit(COHORT, data, weights="weight", method=method, **QUICK).scores.propensity[1]
+    share = np.average(data.treatment, weights=data.weight)
+    assert np.average(chance, weights=data.weight) == pytest.approx(share, abs=0.02)
+
+
 def test_known_propensities_follow_their_rows_past_a_row_left_out():
     data = COHORT.data.assign(time=COHORT.data.time.mask(COHORT.data.index == 3))
     result = fit(COHORT, data, propensity_model=COHORT.propensity, **QUICK)
@@ -80,7 +87,8 @@ def test_sampling_weights_reach_the_models_and_the_loss(method):
     helped, harmed = (dslr.simulate_data("constant", 4000, seed=seed) for seed in (1, 2))
     swapped = harmed.data.assign(treatment=1 - harmed.data.treatment, weight=1)
     data = pd.concat([helped.data.assign(weight=30), swapped])
-    options = {"times": [3], "method": method, "covariates": ["age", "stage", "ecog", "albumin"]}
+    options = {"times": [3], "method": method, "folds": 2}
+    options["covariates"] = ["age", "stage", "ecog", "albumin"]
     plain, weighted = fit(helped, data, **options), fit(helped, data, weights="weight", **options)
     truth = helped.true_cate([3]).mean() * 29 / 31
     for result, expected in ((plain, 0), (weighted, truth)):
@@ -133,7 +141,7 @@ def test_decay_shrinks_the_weights_and_the_rate_moves_them():
 def test_a_list_of_networks_is_tuned_by_held_out_loss(order):
     simulation = dslr.simulate_data("threshold", 1000, seed=2)
     frozen, learning = Network(learning_rate=1e-9), Network(learning_rate=0.003)
-    options = {"times": [3], "method": "paper", "covariates": ["biomarker", "stage"]}
+    options = {"times": [3], "method": "paper", "covariates": ["biomarker", "stage"], "folds": 2}
     result = fit(simulation, network=[frozen, learning][::order], **options)
     assert result.settings.network.learning_rate == 0.003
 

@@ -55,10 +55,12 @@ def test_rows_that_are_alike_by_chance_are_not(n, covariates):
         build(data.assign(days=days), covariates=covariates)
 
 
-@pytest.mark.parametrize("copies", [2, 5])
-def test_copies_with_their_cluster_give_the_answer_of_one(copies):
-    data = DATA.assign(patient=DATA.index)
-    once, often = (fit(pd.concat([data] * k), cluster="patient", times=730) for k in (1, copies))
+@settings(examples, max_examples=3)
+@given(st.integers(2, 6), st.integers(0, 1000), st.booleans())
+def test_copies_with_their_cluster_give_the_answer_of_one(copies, seed, together):
+    data = clean(400, seed).assign(patient=DATA.index)
+    copied = data.loc[data.index.repeat(copies)] if together else pd.concat([data] * copies)
+    once, often = (fit(each, cluster="patient", times=730) for each in (data, copied))
     first, second = (dslr.average_effect(each).iloc[0] for each in (once, often))
     assert second.estimate == pytest.approx(first.estimate, abs=0.25 * first.std_error)
     assert second.std_error == pytest.approx(first.std_error, rel=0.03)
@@ -102,6 +104,58 @@ def test_single_precision_changes_no_value(digits, dtype):
     stored = data.astype({"days": dtype, "bmi": dtype})
     for frame in (stored, stored.astype({"days": float, "bmi": float})):
         assert_equal_cohorts(build(frame)[0], build(data)[0])
+
+
+@examples
+@given(
+    st.sets(st.sampled_from(["I", "II", "III"]), min_size=1),
+    st.permutations(["I", "II", "III", "IV"]),
+    st.booleans(),
+)
+def test_the_levels_present_in_new_data_change_no_patient(present, order, dropped):
+    cohort, encoder, _ = build(DATA)
+    rows = DATA.stage.isin(present)
+    stage = pd.Categorical(DATA.stage[rows], order)
+    new = DATA[rows].assign(stage=stage.remove_unused_categories() if dropped else stage)
+    np.testing.assert_array_equal(encoder.encode(new), cohort.x[rows])
+
+
+def test_durations_as_times_are_read_rightly_or_not_in_silence():
+    month = pd.to_timedelta([90], unit="D")
+
+    def times(data, name):
+        cohort, _, study = build(data.rename(columns={"days": name}), time=name)
+        return resolve_times(month, cohort, study)
+
+    assert times(DATA.assign(days=pd.to_timedelta(DATA.days * 24, unit="h")), "months") == [90]
+    assert "taken to be days" in only_warning(times, DATA.assign(days=DATA.days / 2), "time")[1]
+    with pytest.raises(dslr.InputError, match="`os_months` holds plain numbers"):
+        times(DATA.assign(days=DATA.days / 3), "os_months")
+
+
+@pytest.mark.parametrize(
+    ("limit", "options"),
+    [
+        ("hazards.posterior", {}),
+        ("hazards.posterior", {"n_jobs": 2}),
+        ("scores.newton", {"method": "paper"}),
+    ],
+)
+def test_a_solver_that_gives_up_says_so_once(limit, options, monkeypatch):
+    monkeypatch.setattr(f"dslr.{limit}._MOST_STEPS", 1)
+    result, message = only_warning(fit, DATA, folds=2, **options)
+    assert "did not converge" in message and result.warnings == (message,)
+
+
+def test_censoring_that_a_covariate_sets_takes_few_steps(monkeypatch):
+    data = clean(2000).assign(entered=np.random.default_rng(1).uniform(0, 1500, 2000))
+    end = 2000 - data.entered
+    data = data.assign(
+        died=data.died * (data.days < end),
+        days=data.days.where((data.died == 1) & (data.days < end), end),
+    )
+    monkeypatch.setattr("dslr.hazards.posterior._MOST_STEPS", 15)
+    assert fit(data, covariates=["entered", "age"], times=365, folds=2).warnings == ()
 
 
 def test_deaths_at_a_time_count_by_then_in_single_precision_too():

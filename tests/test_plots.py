@@ -14,8 +14,9 @@ from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import dslr
+from dslr.hazards.sample import Sample
 from dslr.plots import describe
-from dslr.plots.survival import kaplan_meier
+from dslr.plots.survival import unadjusted
 from dslr.questions import calibration_groups
 
 TYPES = ["average", "profile", "heatmap", "forest", "survival"]
@@ -44,7 +45,9 @@ def data():
 def fit_to(data, times=(4, 1, 2, 3, 2), **settings):
     roles = {"time": "years", "event": "died", "treatment": "drug", "treated": ARMS[1]}
     covariates = ["age", "stage", COST]
-    return dslr.fit(data, **roles, covariates=covariates, times=times, folds=2, seed=1, **settings)
+    return dslr.fit(
+        data, **roles, covariates=covariates, times=times, folds=2, repeats=1, seed=1, **settings
+    )
 
 
 @pytest.fixture(scope="module")
@@ -133,18 +136,46 @@ def test_forest_rows_are_average_effects(data, scale, factor):
     ends = np.array(axes.collections[0].get_segments())[:, :, 0]
     assert_allclose(ends, expected[["conf_low", "conf_high"]], atol=1e-4)
     labels = [label.get_text() for label in axes.get_yticklabels()]
-    assert labels[0] == "All patients (n = 590)"
-    assert labels[-1] == f"age > {cut} (n = {(data['age'][10:] > cut).sum()})"
-    assert list(axes.get_yticks()) == list(axes.lines[0].get_ydata())
+    groups = ["stage", "    I", "    II", "    III", "age", f"    <= {cut}", f"    > {cut}"]
+    assert labels == ["", "All patients", *groups]
+    assert list(axes.lines[0].get_ydata()) == [-1, -3, -4, -5, -7, -8]
+    chart = describe(fit, "forest", by=["stage", "age"], time=3, scale=scale)
+    old = data[10:].query("age > @cut").assign(early=lambda d: d.died & (d.years <= 3))
+    counts = old.groupby("drug", observed=True)["early"].agg(["sum", "size"])[::-1]
+    assert chart.y.far_labels[-1].split()[:2] == [f"{a}/{b}" for a, b in counts.to_numpy()]
+    p_value = dslr.effect_modification(fit, "stage", scale)["p_value"][1]
+    assert chart.y.far_labels[2].strip() == f"{p_value:.3f}"
+    favours = chart.table[chart.table["mark"] != "row"].sort_values("x")
+    assert list(favours["text"]) == [f"Favours\n{arm}" for arm in ARMS]
 
 
-def test_default_forest_says_which_covariate_it_cannot_show(data):
-    fit = fit_to(data.assign(**{COST: (data.index < 3).astype(int)}), times=[2])
-    chart = describe(fit, "forest")
-    assert len(chart.table) == 1 + 2 + 3
-    assert f"too small: {COST}" in " ".join(chart.caption.split())
-    with pytest.raises(dslr.InputError, match="at least 2 patients"):
-        describe(fit, "forest", by=COST)
+@pytest.mark.filterwarnings("ignore:Censoring is heavy", "ignore:Few patients")
+def test_the_forest_marks_what_the_data_cannot_support(data):
+    data = data.assign(**{COST: (data.index < 3).astype(int)})
+    gone = (data["stage"] == "I") & (data["years"] > 2)
+    data = data.assign(years=data["years"].mask(gone, 2), died=data["died"] & ~gone)
+    chart = describe(fit_to(data, times=[1, 3, 11]), "forest")
+    assert chart.title.endswith("at time 3")
+    rows = zip(chart.y.tick_labels, chart.y.far_labels, strict=True)
+    assert [label.strip() for label, cells in rows if "too few" in cells] == ["I", "1"]
+    assert (chart.table["mark"] == "row").sum() == 1 + 2 + 2 + 1
+
+
+def test_arms_that_are_codes_are_named_with_their_column(data):
+    roles = {"time": "years", "event": "died", "treatment": COST, "covariates": ["stage"]}
+    fit = dslr.fit(data, **roles, times=[1, 3], folds=2, repeats=1, seed=1)
+    chart = describe(fit, "survival")
+    assert chart.title == f"{COST} = 1 versus {COST} = 0"
+    assert list(chart.table["group"].cat.categories) == [f"{COST} = 0", f"{COST} = 1"]
+    for kind in ("heatmap", "profile"):
+        assert "No evidence of heterogeneity" in " ".join(describe(fit, kind).caption.split())
+
+
+def test_a_profile_has_at_most_two_ribbons_and_no_doubt_where_the_evidence_is_clear(fit):
+    chart = describe(fit, vary="age")
+    ribbons = chart.table.dropna(subset="low")["group"].unique()
+    assert list(ribbons) == list(chart.table["group"].cat.categories[[0, -1]])
+    assert "No evidence" not in chart.caption
 
 
 @pytest.mark.filterwarnings("ignore:It looks like your weights")
@@ -152,7 +183,7 @@ def test_default_forest_says_which_covariate_it_cannot_show(data):
 def test_weighted_kaplan_meier_matches_lifelines(data, end):
     time, event = data["years"].to_numpy(), data["died"].to_numpy()
     weight = data["age"].to_numpy() / 60
-    times, alive = kaplan_meier(time, event, weight, end)
+    times, (alive,) = unadjusted(Sample(None, None, time, event, None, weight), end)
     reference = KaplanMeierFitter().fit(time, event, weights=weight)
     assert_allclose(alive, reference.predict(times), atol=1e-9)
     assert (times[0], times[-1]) == (0, min(end, time.max()))
@@ -165,7 +196,10 @@ def test_survival_shows_both_kinds_of_curve_and_numbers_at_risk(data, fit):
         plain = KaplanMeierFitter().fit(patients["years"], patients["died"])
         assert_allclose(rows["step"]["y"], 100 * plain.predict(rows["step"]["x"]))
         expected = in_time_order(adjusted[adjusted["arm"] == arm])
-        assert_allclose(rows["line"]["y"], 100 * expected["estimate"])
+        assert_allclose(
+            rows["line"][["x", "y"]],
+            [[0, 100], *expected[["time", "estimate"]].to_numpy() * [1, 100]],
+        )
         counts = [str((patients["years"] >= time).sum()) for time in rows["count"]["x"]]
         assert list(rows["count"]["text"]) == counts
 
@@ -186,6 +220,8 @@ def test_balance_keeps_terms_beside_their_differences(fit):
 def test_calibration_and_targeting_are_in_percentage_points(fit):
     points = dslr.plot(fit, "calibration").axes[0].lines[0].get_xydata()
     assert_allclose(points, 100 * calibration_groups(fit)[["predicted", "estimate"]])
+    chart = describe(fit, "calibration")
+    assert chart.x.limits == chart.y.limits
     figure, ranking = dslr.plot(fit, "toc", time=3), dslr.effect_ranking(fit, 3)
     curve = figure.axes[0].lines[0].get_xydata()
     assert_allclose(curve, 100 * ranking.toc[["fraction", "estimate"]])

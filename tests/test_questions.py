@@ -9,7 +9,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 
 import dslr
-from dslr.questions import averages, calibration_groups, heterogeneity, projection
+from dslr.questions import calibration_groups
 
 TIMES = [3.0, 0.0, 1.0, 5.0]
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -231,7 +231,7 @@ def test_bad_arguments_are_refused(fit, ask):
 
 def test_adjusted_survival_removes_the_confounding_that_kaplan_meier_keeps():
     simulation = dslr.simulate_data("null", n=20_000, seed=3)
-    fit = fitted(simulation.data, covariates=simulation.covariates, times=[3.0])
+    fit = fitted(simulation.data, covariates=simulation.covariates, times=[3.0], folds=2)
     true = simulation.true_survival(3.0, 1).mean()
     treated = simulation.data.query("treatment == 1")
     crude = KaplanMeierFitter().fit(treated["time"], treated["event"]).predict(3.0)
@@ -262,13 +262,19 @@ def test_other_kinds_of_fit_answer_every_question_after_loading(data, options, t
         pd.testing.assert_frame_equal(ask(loaded), table)
 
 
-@pytest.mark.parametrize(
-    "module", [averages, projection, heterogeneity, dslr.questions.diagnostics]
-)
-def test_the_examples_in_the_help_run(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted
-    assert not failed
+def test_the_examples_in_the_help_run(monkeypatch):
+    fits, fit = {}, dslr.fit
+
+    def fit_once(data, **options):
+        key = repr((data, options))
+        return fits.get(key) or fits.setdefault(key, fit(data, **options))
+
+    monkeypatch.setattr(dslr, "fit", fit_once)
+    for (
+        name
+    ) in "averages projection heterogeneity diagnostics modification rules sensitivity".split():  # noqa: SIM905
+        failed, attempted = doctest.testmod(getattr(dslr.questions, name))
+        assert attempted and not failed
 
 
 def test_a_fit_with_a_negative_seed_answers(data):

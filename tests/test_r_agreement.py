@@ -2,11 +2,13 @@
 
 import json
 import sys
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 from programs import ROOT, run
 
 import dslr
@@ -16,12 +18,16 @@ COVARIATES = ["age", "marker", "stage", "smoker"]
 SETUP = """
 library(dslr)
 data <- read.csv("data.csv", stringsAsFactors = TRUE)
-fit_with <- function(formula = Surv(time, event) ~ age + marker + stage + smoker, ...) {
-  suppressWarnings(dsl(formula, data, "drug", folds = 3, seed = 5, progress = FALSE, ...))
+fit_with <- function(formula = Surv(time, event) ~ age + marker + stage + smoker,
+                     repeats = 1, ...) {
+  suppressWarnings(dsl(formula, data, "drug", folds = 3, repeats = repeats, seed = 5, ...))
 }
 strong <- simulate_data("interaction", 1500, 1)$data
 fit <- fit_with(times = c(3, 1, 2), intervals = TRUE)
 terms <- fit_with(Surv(time, event) ~ splines::ns(age, 3) + log(marker) * stage + factor(site %% 3))
+study <- simulate_data("combined", 600, 1)$data
+every <- suppressWarnings(dsl(Surv(entry, time, event) ~ age + stage, study, "treatment",
+  competing = 2, control = 0, times = 2:3, folds = 2, repeats = 1, seed = 5))
 save_dsl(terms, "from_r.dslr")
 save_dsl(terms, "from_r_bare.dslr", data = FALSE)
 """
@@ -67,6 +73,33 @@ QUESTIONS = {
     ),
     "effect_calibration(fit, 0.8)": lambda s: dslr.effect_calibration(s.fit, 0.8),
     "effect_ranking(fit, 2, 0.8)": lambda s: dict(dslr.effect_ranking(s.fit, 2, 0.8)),
+    "average_effect(fit, times = 2, measure = 'ratio')": lambda s: dslr.average_effect(
+        s.fit, times=2, measure="ratio"
+    ),
+    "adjusted_survival(fit, target = 'treated', times = 1)": lambda s: dslr.adjusted_survival(
+        s.fit, target="treated", times=1
+    ),
+    "effect_modification(fit, c('age', 'stage'), 'rmst')": lambda s: dslr.effect_modification(
+        s.fit, ["age", "stage"], "rmst"
+    ),
+    "effect_sensitivity(fit, benchmark = 'stage')": lambda s: dslr.effect_sensitivity(
+        s.fit, benchmark="stage"
+    ),
+    "treatment_rule(fit, 2, depth = 2, cost = 0.05)$value": lambda s: (
+        dslr.treatment_rule(s.fit, 2, depth=2, cost=0.05).value
+    ),
+    "predict(treatment_rule(fit, cost = 0.1), data)": lambda s: dslr.predict(
+        dslr.treatment_rule(s.fit, cost=0.1), s.data
+    ),
+    "effect_ranking(fit, priority = data$site)": lambda s: dict(
+        dslr.effect_ranking(s.fit, priority=s.data.site)
+    ),
+    "predict_survival(every, study[1:2, ])[-1]": lambda s: dslr.predict_survival(
+        *fit_of_every_kind()
+    ).iloc[:, 1:],
+    "average_effect(every, scale = 'rmst')": lambda s: dslr.average_effect(
+        fit_of_every_kind()[0], scale="rmst"
+    ),
     "effect_importance(fit)": lambda s: dslr.effect_importance(s.fit),
     "diagnose(fit)": lambda s: dict(dslr.diagnose(s.fit)),
     "simulate_data('categorical', 20, 3)$data": lambda s: (
@@ -106,16 +139,23 @@ def patients(n=300):
     return data.set_axis(range(1, n + 1))
 
 
-def fit_with(data, **arguments):
+def fit_with(data, repeats=1, **arguments):
     roles = {"time": "time", "event": "event", "treatment": "drug", "covariates": COVARIATES}
     with pytest.warns(dslr.DataWarning):
-        return dslr.fit(data, **roles, folds=3, seed=5, **arguments)
+        return dslr.fit(data, **roles, folds=3, repeats=repeats, seed=5, **arguments)
 
 
 def fit_with_products():
     cohort = dslr.simulate_data("interaction", 1500, 1)
     roles = {"time": "time", "event": "event", "treatment": "treatment"}
     return dslr.fit(cohort.data, **roles, covariates=cohort.covariates, seed=5)
+
+
+@cache
+def fit_of_every_kind():
+    cohort = dslr.simulate_data("combined", 600, 1)
+    options = {"covariates": ["age", "stage"], "times": [2, 3], "folds": 2, "seed": 5}
+    return simulated.fit(cohort, **cohort.arguments, **options), cohort.data.head(2)
 
 
 @pytest.fixture(scope="module")

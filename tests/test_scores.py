@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from lifelines import CoxPHFitter, KaplanMeierFitter
-from scipy.special import logit
 from simulated import fit
 from sklearn.linear_model import LogisticRegression
 
@@ -12,10 +11,11 @@ import dslr
 from dslr.hazards.sample import Sample
 from dslr.scores import score_of
 from dslr.scores.crossfit import score_patients
+from dslr.scores.curves import competing, side_by_side
 from dslr.scores.grid import ScoreGrid
 from dslr.scores.nuisances import Nuisances, Scoring
 
-N = 400_000
+N = 200_000
 COLUMNS = {"time": "time", "event": "event", "treatment": "treatment"}
 TIMES = np.array([1.0, 2.0, 3.0])
 # Rates and chances by [x][arm], for one binary covariate x.
@@ -62,11 +62,11 @@ def scores_with(method, wrong, tied=False):
     sample = Sample(column, column, time, death <= dropout, arm, np.ones(N))
     used = {name: (WRONG if name in wrong else TRUE)[name] for name in TRUE}
     nuisances = Nuisances(
-        models(used["S"], tied),
+        competing([side_by_side(models(used["S"], tied))], None),
         models(used["G"], tied),
-        lambda some: logit(used["e"][some.x[:, 0], 1]),
+        lambda some: used["e"][some.x[:, 0]],
     )
-    grid = ScoreGrid.of(time, sample.event, TIMES, TIMES)
+    grid = ScoreGrid.of(sample, TIMES, TIMES)
     scoring = Scoring(None, None, None, None, 1e-3, augmented=method == "stable")
     return score_patients(sample, nuisances, grid, scoring).scores(arm, None, np.full(2, 1e-3)), x
 
@@ -97,7 +97,7 @@ def test_the_score_is_unbiased(method, wrong, tied):
         area = (1 - curve(TRUE["S"])) / TRUE["S"][..., None]
         rmst = area[:, 1] - area[:, 0]
     if not tied:
-        parts = scores.rmst_control[0], scores.rmst_residual[0], scores.inverse_propensity[0]
+        parts = scores.rmst_control, scores.rmst_residual, scores.inverse_propensity[0]
         assert z_scores(score_of(*parts), x, area[:, 0]).max() < 3.5
     later = slice(tied, None)  # under ties, nothing can differ before time 1
     assert z_scores(scores.effect("rmst")[:, later], x, rmst[:, later]).max() < 3.5

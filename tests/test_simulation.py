@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 
 from dslr import simulate_data
 from dslr.errors import InputError
-from dslr.simulation import CLINICAL_DESIGNS, DESIGNS
+from dslr.simulation import CLINICAL_DESIGNS, PLAIN_DESIGNS, STUDY_DESIGNS
 
 
 def quartiles(simulation):
@@ -21,7 +21,7 @@ def assert_mean_zero(residuals, cluster=None):
     assert np.all(np.abs(totals.mean(0)) <= 4.5 * totals.std(0) / np.sqrt(len(totals)))
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", PLAIN_DESIGNS)
 def test_data_follow_the_stated_truths(design):
     simulation = simulate_data(design, n=10_000 if design == "case3" else 40_000, seed=1)
     data, times = simulation.data, quartiles(simulation)
@@ -37,7 +37,7 @@ def test_data_follow_the_stated_truths(design):
     assert_mean_zero((treated - propensity) * np.hstack([propensity, 1 - propensity]), cluster)
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", PLAIN_DESIGNS)
 def test_true_effects_match_drawn_potential_outcomes(design):
     n = 10_000 if design == "case3" else 40_000
     simulation = simulate_data(design, n, seed=2)
@@ -61,6 +61,46 @@ def test_weighted_kaplan_meier_recovers_true_survival(design):
     times = [1.0, 2.0, 2.5]
     expected = simulation.true_survival(times, arm).mean(0)
     assert curve.predict(times).to_numpy() == pytest.approx(expected, abs=0.012)
+
+
+@pytest.mark.parametrize("design", STUDY_DESIGNS)
+def test_each_kind_of_study_follows_its_truths(design):
+    simulation = simulate_data(design, n=30_000, seed=1)
+    data = simulation.data
+    for arm in range(data["treatment"].max() + 1):
+        own = (data["treatment"] == arm).to_numpy()
+        if "entry" in data:
+            own = own & (data["entry"] < 1).to_numpy() & (data["time"] > 1).to_numpy()
+            laws = simulation.event_laws[arm], simulation.censoring_laws[arm]
+            if design != "combined":
+                stays = np.prod(
+                    [law.survival(np.array(3.0)) / law.survival(np.array(1.0)) for law in laws], 0
+                )
+                assert_mean_zero(((data["time"] > 3) - stays).to_numpy()[own, None])
+            continue
+        seen = simulation.censoring_laws[arm].survival(data["time"].to_numpy())
+        counted = ((data["event"] == 1) & (data["time"] <= 3)).to_numpy() / seen
+        risk = 1 - simulation.true_survival(3, arm)[:, 0]
+        assert_mean_zero(np.column_stack([counted - risk, (counted - risk) * risk])[own])
+        if simulation.propensity.ndim == 2:
+            chance = simulation.propensity[:, [arm]]
+            assert_mean_zero((own[:, None] - chance) * chance)
+    assert "entry" not in data or (data.eval("entry < time").all() and data["entry"].mean() > 0.5)
+
+
+def test_the_true_incidence_is_the_integral_of_its_density():
+    law = simulate_data("competing_composite", n=1, seed=1).event_laws[1]
+
+    def density(t):
+        rate, shape = law.event.rate, law.event.shape
+        return (
+            rate * shape * t ** (shape - 1) * law.event.survival(t) * law.competitor.survival(t)
+        ).item()
+
+    for end in (0.5, 4.0, 12.0):
+        assert 1 - law.survival(np.array(end)).item() == pytest.approx(
+            quad(density, 0, end)[0], abs=1e-6
+        )
 
 
 def test_case1_is_the_papers_model():
@@ -174,7 +214,7 @@ def test_a_seed_fixes_the_draw_and_editing_the_data_leaves_the_truth():
     assert np.array_equal(first.true_cate([1, 2]), second.true_cate([1, 2]))
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("design", PLAIN_DESIGNS)
 def test_one_patient_and_one_time(design):
     data, true_cate = simulate_data(design, n=1, seed=14)
     assert list(data.columns[:3]) == ["time", "event", "treatment"]

@@ -10,6 +10,7 @@ from dslr.questions import (
     average_effect,
     effect_calibration,
     effect_importance,
+    effect_modification,
     effect_projection,
     effect_ranking,
 )
@@ -21,6 +22,8 @@ from dslr.questions.patients import (
     predict_survival,
     pseudo_outcomes,
 )
+from dslr.questions.rules import treatment_rule
+from dslr.questions.sensitivity import effect_sensitivity
 from dslr.simulation import simulate_data
 from dslr.storage import load, save
 
@@ -34,9 +37,11 @@ __all__ = [
     "diagnose",
     "effect_calibration",
     "effect_importance",
+    "effect_modification",
     "effect_profile",
     "effect_projection",
     "effect_ranking",
+    "effect_sensitivity",
     "fit",
     "load",
     "plot",
@@ -46,4 +51,5 @@ __all__ = [
     "pseudo_outcomes",
     "save",
     "simulate_data",
+    "treatment_rule",
 ]

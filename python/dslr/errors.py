@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 called_from_r: ContextVar[bool] = ContextVar("called_from_r", default=False)
+_held: ContextVar[bool] = ContextVar("held", default=False)
 _recorded: ContextVar[list[str] | None] = ContextVar("recorded", default=None)
 
 
@@ -28,6 +29,8 @@ def warn(message: str) -> None:
     """Raise a DataWarning that points at the user's own line."""
     if (messages := _recorded.get()) is not None:
         messages.append(message)
+    if _held.get():
+        return
     package = os.path.dirname(__file__)
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
@@ -36,11 +39,24 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Collect the DataWarnings raised inside, whatever the user's warning filters do with them."""
+def recorded_warnings(hold: bool = False) -> Iterator[list[str]]:
+    """Collect the DataWarnings raised inside, whatever the user's warning filters do with them.
+
+    With `hold`, they are only collected.
+    """
     messages: list[str] = []
-    token = _recorded.set(messages)
+    token, held = _recorded.set(messages), _held.set(hold or _held.get())
     try:
         yield messages
     finally:
         _recorded.reset(token)
+        _held.reset(held)
+
+
+@contextmanager
+def each_once() -> Iterator[None]:
+    """Raise the DataWarnings from inside at the end, without repeats."""
+    with recorded_warnings(hold=True) as messages:
+        yield
+    for message in dict.fromkeys(messages):
+        warn(message)

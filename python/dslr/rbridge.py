@@ -5,9 +5,10 @@ in older releases fail on current NumPy and pandas. rpkg/R/codec.R is the other 
 """
 
 import dataclasses
-import importlib
+import importlib.metadata
 import json
 import logging
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -24,6 +25,7 @@ from dslr.base.arrays import Array
 from dslr.cohort.terms import Term
 from dslr.errors import DataWarning, InputError, called_from_r
 from dslr.fitting.result import Fit
+from dslr.questions.common import Report
 
 Node = dict[str, Any]
 
@@ -53,8 +55,8 @@ def call(name: str, arguments: Node) -> Node:
             module, _, function = f"dslr.{name}".rpartition(".")
             target = getattr(importlib.import_module(module), function)
             reply = {"value": encode(target(**decode(arguments)))}
-        except KeyboardInterrupt:
-            reply = {"failure": "interrupt"}
+        except KeyboardInterrupt as error:
+            reply = {"failure": "interrupt", "importing": _importing(error)}
         except InputError as error:
             reply = {"failure": "input", "message": str(error)}
         except ImportError as error:
@@ -62,7 +64,13 @@ def call(name: str, arguments: Node) -> Node:
         except Exception as error:
             failure = "interrupt" if str(error) == _INTERRUPTED_CALLBACK else "python"
             reply = {"failure": failure, "message": f"{type(error).__name__}: {error}"}
+            reply["importing"] = failure == "interrupt" and _importing(error)
     return reply | {"remarks": remarks}
+
+
+def _importing(error: BaseException) -> bool:
+    """Whether it stopped a module from loading, which can leave that module unusable."""
+    return any(frame.name == "<module>" for frame in traceback.extract_tb(error.__traceback__))
 
 
 @contextmanager
@@ -87,14 +95,24 @@ def _speaking_to_r() -> Iterator[list[Node]]:
         remarks.append({"kind": kind, "text": str(warning.message)})
 
 
-def true_cate(design: str, n: int | None, seed: int, times: Array, scale: str) -> Array:
+def versions(names: list[str]) -> dict[str, str]:
+    return {name: importlib.metadata.version(name) for name in names}
+
+
+def true_cate(
+    design: str, n: int | None, seed: int, times: Array, scale: str, arm: Any = None
+) -> Array:
     """A simulation's truth from its recipe, so that R need hold no Python object."""
-    return dslr.simulate_data(design, n, seed).true_cate(times, scale)
+    return dslr.simulate_data(design, n, seed).true_cate(times, scale, arm)
 
 
 def simulate(design: str, n: int | None, seed: int) -> Node:
     simulation = dslr.simulate_data(design, n, seed)
-    return {"data": simulation.data, "covariates": simulation.covariates}
+    return {
+        "data": simulation.data,
+        "covariates": simulation.covariates,
+        "arguments": simulation.arguments,
+    }
 
 
 def _call_back(function: Callable[..., object], *arguments: object) -> None:
@@ -168,6 +186,8 @@ def encode(value: Any) -> Node:
     if isinstance(value, np.ndarray) and value.ndim == 2:
         by_column = np.ascontiguousarray(value.T, dtype=np.float64)
         return {"type": "matrix", "bytes": _raw(by_column), "dim": list(value.shape)}
+    if isinstance(value, Report):
+        value = {name: value[name] for name in value}
     if dataclasses.is_dataclass(value):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
@@ -203,6 +223,10 @@ def _encode_fit(fit: Fit) -> Node:
         "times": fit.times,
         "covariates": fit.encoder.names,
         "study": fit.study,
+        "notes": fit.notes,
+        "arm_names": fit.study.arm_names,
+        "imputations": len(fit.completed),
+        "event_name": fit.study.event_name,
         "settings": fit.settings,
         "intervals": fit.intervals is not None,
         "has_data": fit.cohort is not None,

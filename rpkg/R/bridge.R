@@ -4,7 +4,7 @@ session <- new.env(parent = emptyenv())
 
 # Calls the Python function `dslr.<name>` with named arguments, and returns its value as R data.
 core <- function(.name, ...) {
-  reply <- if (in_fork()) call_in_new_session(.name, list(...)) else call_python(.name, list(...))
+  reply <- (if (needs_own_process(.name)) call_in_new_session else call_python)(.name, list(...))
   for (remark in reply$remarks) {
     switch(remark$kind,
       message = message(remark$text),
@@ -14,6 +14,9 @@ core <- function(.name, ...) {
   }
   if (is.null(reply$failure)) {
     return(reply$value)
+  }
+  if (reply$failure == "python" && isTRUE(session$half_loaded)) {
+    reply$failure <- "setup"
   }
   switch(reply$failure,
     input = stop_input(reply$message),
@@ -53,6 +56,9 @@ call_to_its_end <- function(call, name, request) {
     # This is how Rcpp reports a Ctrl-C that lands while reticulate converts a value.
     `Rcpp::no_such_namespace` = function(error) list(failure = "interrupt")
   )
+  if (isTRUE(reply$importing)) {
+    session$half_loaded <- TRUE
+  }
   if (session$interrupted) list(failure = "interrupt") else reply
 }
 

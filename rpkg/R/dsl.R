@@ -1,13 +1,14 @@
 #' Fit the Deep Survival Learner
 #'
-#' Estimates, for a patient with given covariates, the chance of being alive at each time if treated
+#' For a patient with given covariates, the chance of being alive at each time if treated
 #' minus the chance if not. The answer is causal if the covariates hold every confounder, both
 #' treatments were possible for every patient, and censoring is unrelated to prognosis given the
 #' covariates and the arm.
 #'
 #' @section The formula:
 #' The event may be 0/1, 1/2 as [survival::Surv()] reads it, logical or yes/no; anything else needs
-#' `event_value` or a condition such as `Surv(time, status == 2)`. On the right, `.` stands for
+#' `event_value` or a condition such as `Surv(time, status == 2)`. `Surv(entry, exit, event)` gives
+#' delayed entry, with one row for each patient. On the right, `.` stands for
 #' every column but the outcome, treatment, weights and cluster. Terms such as `log(x)`,
 #' `splines::ns(age, 3)` and `a:b` work, and new data reuse the training basis.
 #'
@@ -20,21 +21,28 @@
 #' Data that cannot be used raise an error of class `dslr_input_error`, and doubts raise a warning
 #' of class `dslr_data_warning`.
 #'
+#' @section A separate process:
+#' `options(dslr.separate_process = TRUE)` runs each fit in an R process of its own, with the same
+#' results. That is the default on macOS once a package that uses OpenMP, such as data.table, is
+#' loaded, since torch would then abort R. `FALSE` turns it off.
+#'
 #' @param formula `Surv(time, event) ~ covariates`.
-#' @param data A data frame with one row per patient.
-#' @param treatment The name of the column that holds the two arms.
+#' @param data A data frame with one row per patient. Or multiply imputed data, as a `mids` from
+#'   mice or a list of data frames: every result is then pooled by Rubin's rules.
+#' @param treatment The name of the column that holds the arms.
 #' @param ... Must be empty: the arguments below need their full names.
 #' @param times The times to report, in the order given and the unit of the time column. By default
 #'   50, from the 20th to the 80th percentile of follow-up.
 #' @param treated The value that means treated. Not needed for 0/1, logical or yes/no, nor for a
 #'   factor, whose second level is treated.
-#' @param event_value The value that means the event. Every other counts as censoring.
+#' @param event_value The value that means the event. Every other counts as censoring, unless it
+#'   is in `competing`.
 #' @param method `"stable"`, or `"paper"` for the algorithm as published.
 #' @param folds The number of cross-fitting folds.
 #' @param survival_model,censoring_model `"cox"`, `"km"` (Kaplan-Meier) or `"forest"` (a random
 #'   survival forest; see [install_dslr()]).
 #' @param propensity_model `"logistic"`, `"forest"`, `"boosting"`, or the known chance of treatment:
-#'   one number, or one per row.
+#'   one number, or one per row. With several arms, a vector or a matrix named by arm.
 #' @param network A [dsl_network()], or a list of them to choose from by cross-validation.
 #' @param min_propensity,min_censoring Lower bounds on the chance of either arm and on the chance of
 #'   staying uncensored. By default the method's own.
@@ -47,12 +55,16 @@
 #' @param scheduler The address of a Dask scheduler to run on, such as `"tcp://127.0.0.1:8786"`.
 #' @param repeats How many random splits into folds to average over, so that the seed matters less.
 #'   By default 5 for a small trial, falling to 1 for a registry; 1 with `method = "paper"`.
+#' @param competing The values of the event that are competing events. Each effect is then the fall
+#'   in the risk (cumulative incidence) of `event_value`. `character()` says that there are none.
+#' @param control The reference arm. Required with three or more arms.
+#' @param entry The name of a column of entry times, in place of `Surv(entry, exit, event)`.
 #' @return A list of class `dsl_fit`, plain data that [saveRDS()] can store. It holds patient rows:
 #'   see [save_dsl()]. `fit$times` is its grid, and `fit$settings` its choices and seed.
 #' @references Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes
 #'   via a deep survival learner. arXiv 2604.10398.
 #' @seealso [predict.dsl_fit()], [average_effect()], [effect_calibration()], [diagnose()]
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' patients <- subset(survival::rotterdam, nodes > 0)
 #' fit <- dsl(Surv(dtime, death) ~ age + meno + size + grade + nodes + pgr + er + hormon,
 #'   data = patients, treatment = "chemo", times = 365.25 * 1:10, seed = 1
@@ -64,29 +76,36 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
                 method = "stable", folds = 5, survival_model = "cox", censoring_model = "cox",
                 propensity_model = "logistic", network = NULL, min_propensity = NULL,
                 min_censoring = NULL, weights = NULL, cluster = NULL, intervals = FALSE,
-                seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL, repeats = NULL) {
+                seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL, repeats = NULL,
+                competing = NULL, control = NULL, entry = NULL) {
   refuse_extra_arguments(...)
   treatment <- column_name(treatment, "treatment")
   weights <- column_name(weights, "weights", optional = TRUE)
   cluster <- column_name(cluster, "cluster", optional = TRUE)
-  given <- as_frame(data, "data")
-  model <- read_formula(formula, given, treatment, c(weights, cluster))
-  data <- select_columns(
-    model$data, c(model$time, model$event, treatment, weights, cluster, model$sources)
-  )
-  data[[model$time]] <- as_difftime(data[[model$time]])
-  unit <- if (inherits(data[[model$time]], "difftime")) units(data[[model$time]])
-  if (!is.null(unit)) {
-    data[[model$time]] <- as.double(data[[model$time]])
-  }
+  entry <- column_name(entry, "entry", optional = TRUE)
+  given <- as_frames(data)
+  model <- read_formula(formula, given[[1]], treatment, c(weights, cluster, entry))
+  roles <- outcome_roles(model$response, entry, event_value)
+  frames <- lapply(c(list(model$data), lapply(given[-1], as_the_first, model, formula)), function(x) {
+    used <- c(roles$time, roles$event, roles$entry, treatment, weights, cluster, model$sources)
+    with_plain_times(select_columns(x, used), roles$time, roles$entry)
+  })
+  unit <- frames[[1]]$unit
+  frames <- lapply(frames, `[[`, "data")
+  arm_code <- function(value, argument) chosen_code(frames[[1]][[treatment]], value, treatment, argument)
+  event_code <- function(value) chosen_code(frames[[1]][[roles$event]], value, roles$event, "event_value")
+  declare_extras(list(survival_model, censoring_model), scheduler)
   fit <- core(
     "fit",
-    data = data, time = model$time, event = model$event, treatment = treatment,
+    data = if (is.data.frame(data)) frames[[1]] else frames, time = roles$time,
+    event = roles$event, entry = roles$entry, treatment = treatment,
     covariates = model$covariates, times = as_times(times, unit),
-    treated = chosen_code(data[[treatment]], treated, treatment, "treated"),
-    event_value = chosen_code(data[[model$event]], event_value, model$event, "event_value"),
+    treated = if (is.null(control) || !is.null(treated)) arm_code(treated, "treated"),
+    control = if (!is.null(control)) arm_code(control, "control"),
+    event_value = event_code(roles$event_value),
+    competing = if (!is.null(competing)) unname(lapply(as.vector(competing), event_code)),
     method = method, folds = folds, survival_model = survival_model,
-    censoring_model = censoring_model, propensity_model = propensity_model,
+    censoring_model = censoring_model, propensity_model = by_arm(propensity_model, frames[[1]]),
     network = if (is.object(network)) network else unname(network),
     min_propensity = min_propensity, min_censoring = min_censoring, weights = weights,
     cluster = cluster, intervals = intervals, seed = choose_seed(seed), n_jobs = n_jobs,
@@ -94,10 +113,59 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
   )
   fit$call <- portable_call(match.call())
   fit$formula <- portable_call(formula)
-  fit$checksums <- checksums(given, c(variables_in(formula), names(data)))
+  fit$checksums <- checksums(given[[1]], c(variables_in(formula), names(frames[[1]])))
   fit$r_terms <- model$r_terms
   fit$time_unit <- unit
   fit
+}
+
+# One data frame, or each of several imputed ones.
+as_frames <- function(data) {
+  if (inherits(data, "mids")) {
+    if (!requireNamespace("mice", quietly = TRUE)) {
+      stop_input("`data` is a mids, which needs the package mice. Install it.")
+    }
+    data <- unclass(mice::complete(data, "all"))
+  }
+  if (is_imputed(data)) unname(lapply(data, as_frame, "data")) else list(as_frame(data, "data"))
+}
+
+is_imputed <- function(data) {
+  frames <- is.list(data) && length(data) > 0 && all(vapply(data, is.data.frame, TRUE))
+  inherits(data, "mids") || (frames && !is.data.frame(data))
+}
+
+# Another imputed data set, whose terms reuse what they learnt from the first.
+as_the_first <- function(data, model, formula) {
+  data <- with_columns(data, read_response(formula[[2]], list(data = data, env = model$env))$columns)
+  for (term in model$r_terms) {
+    data <- with_columns(data, new_r_columns(term, data))
+  }
+  data
+}
+
+# What the formula and the arguments say of the outcome between them.
+outcome_roles <- function(response, entry, event_value) {
+  if (!is.null(entry) && !is.null(response$names$entry)) {
+    stop_input("The entry time is given twice: in Surv() and as `entry`. Keep one.")
+  }
+  if (!is.null(event_value) && !is.null(response$event_value)) {
+    stop_input("The event is named twice: in Surv() and as `event_value`. Keep one.")
+  }
+  list(
+    time = response$names$time, event = response$names$event,
+    entry = c(entry, response$names$entry),
+    event_value = if (is.null(event_value)) response$event_value else event_value
+  )
+}
+
+# Known chances that are named after the arms. fitted() names them after the rows.
+by_arm <- function(chances, data) {
+  if (is.matrix(chances) && ncol(chances) > 1) {
+    return(as.data.frame(chances))
+  }
+  named <- is.numeric(chances) && !is.null(names(chances))
+  if (named && length(chances) > 1 && length(chances) != nrow(data)) as.list(chances) else chances
 }
 
 column_name <- function(value, argument, optional = FALSE) {
@@ -120,7 +188,7 @@ portable_call <- function(expr) {
   if (is.function(expr)) {
     return(quote(dslr::dsl))
   }
-  if (is.data.frame(expr) || is.environment(expr)) quote(`<data>`) else expr
+  if (is.data.frame(expr) || is.environment(expr) || is_imputed(expr)) quote(`<data>`) else expr
 }
 
 #' Describe the network
@@ -134,7 +202,7 @@ portable_call <- function(expr) {
 #' @param max_weight,max_nonzero The paper's bounds on the size of each weight, and on the number of
 #'   weights that are not zero.
 #' @return A list of class `dsl_network`. `NULL` stands for the method's own choice.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' cohort <- simulate_data("simple", n = 500, seed = 1)
 #' dsl(Surv(time, event) ~ ., cohort$data, "treatment",
 #'   network = dsl_network(hidden = c(64, 32, 16)), seed = 1

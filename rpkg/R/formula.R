@@ -1,6 +1,6 @@
 # From a formula to the columns and terms that the core takes.
 
-# Returns the data with any computed columns added, the names of the time and the event, the
+# Returns the data with any computed columns added, the response, the
 # covariates, and the terms that only R can compute. `reserved` columns are left out of `~ .`.
 read_formula <- function(formula, data, treatment, reserved) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
@@ -19,85 +19,10 @@ read_formula <- function(formula, data, treatment, reserved) {
   computed <- c(response$columns, do.call(c, lapply(variables, `[[`, "columns")))
   nodes <- lapply(variables, `[[`, "nodes")
   list(
-    data = with_columns(data, computed), time = response$names[[1]], event = response$names[[2]],
+    data = with_columns(data, computed), response = response, env = scope$env,
     covariates = do.call(c, c(list(list()), lapply(layout$terms, function(i) cross(nodes[i])))),
     sources = unlist(lapply(variables, `[[`, "sources")), r_terms = r_terms
   )
-}
-
-# Surv() is read and not run, since it would recode the event before the core could check it.
-read_response <- function(expr, scope) {
-  sources <- variables_in(expr)
-  if (identical(function_name(expr), "Surv")) {
-    parts <- surv_arguments(expr, scope)
-    names <- vapply(parts, label_of, "")
-    computed <- !vapply(parts, is.name, TRUE)
-    columns <- stats::setNames(lapply(parts[computed], evaluate_column, scope), names[computed])
-    own <- lapply(parts, function(part) intersect(variables_in(part), names(scope$data)))
-    # A column is the outcome in disguise only if it is all that the expression reads.
-    own <- own[lengths(own) == 1]
-  } else {
-    columns <- surv_columns(expr, scope)
-    names <- names(columns)
-    own <- list(time = copies_of(columns[[1]], scope$data, 0))
-    own$event <- copies_of(columns[[2]], scope$data, 0:1)
-  }
-  list(
-    names = unname(names), columns = columns, sources = sources, copies = unlist(own),
-    roles = stats::setNames(rep(names(own), lengths(own)), unlist(own))
-  )
-}
-
-surv_arguments <- function(expr, scope) {
-  given <- tryCatch(as.list(match.call(survival::Surv, expr))[-1], error = function(error) {
-    stop_input("Cannot read ", backticked(label_of(expr)), ": ", conditionMessage(error), ".")
-  })
-  type <- evaluate(given[["type"]], scope)
-  parts <- given[intersect(c("time", "time2", "event"), names(given))]
-  if (length(parts) == 3 || !is.null(given[["origin"]]) || !all(type == "right")) {
-    refuse_response(expr)
-  }
-  if (length(parts) < 2 || is.null(parts[["time"]])) {
-    stop_input("Surv() needs both the follow-up time and the event, as in Surv(time, status).")
-  }
-  stats::setNames(parts, c("time", "event"))
-}
-
-surv_columns <- function(expr, scope) {
-  response <- evaluate(expr, scope)
-  if (!inherits(response, "Surv") || NROW(response) != nrow(scope$data)) {
-    stop_input(
-      "The left of the formula must be Surv(time, event) with one entry per row of `data`, not ",
-      backticked(label_of(expr)), "."
-    )
-  }
-  if (attr(response, "type") != "right") {
-    refuse_response(expr)
-  }
-  columns <- list(unclass(response)[, "time"], unclass(response)[, "status"])
-  stats::setNames(columns, paste(c("time", "status"), "of", label_of(expr)))
-}
-
-refuse_response <- function(expr) {
-  stop_input(
-    backticked(label_of(expr)), " is not supported. dslr takes right-censored follow-up from ",
-    "time 0, as Surv(time, event): no delayed entry, interval censoring or competing risks."
-  )
-}
-
-# The columns from which a ready-made Surv object was evidently built.
-copies_of <- function(values, data, shifts) {
-  is_copy <- function(x) {
-    if (!typeof(x) %in% c("logical", "integer", "double") || length(x) != length(values)) {
-      return(FALSE)
-    }
-    if (inherits(x, "Surv")) {
-      return(FALSE)
-    }
-    gaps <- unique(stats::na.omit(as.vector(unclass(x)) - values))
-    length(gaps) == 1 && gaps %in% shifts
-  }
-  names(data)[vapply(data, is_copy, TRUE)]
 }
 
 # The variables in use, and for each term the positions of its variables among them.

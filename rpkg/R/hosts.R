@@ -1,4 +1,16 @@
-# Two settings in which a plain call to Python would hang or crash: a fork, and R inside Python.
+# Settings in which a plain call to Python would hang or crash: a fork, two OpenMP runtimes, and R
+# inside Python.
+
+# Only a fit loads torch. On macOS its OpenMP runtime aborts R if a package has loaded another.
+needs_own_process <- function(name, system = Sys.info()[["sysname"]]) {
+  chosen <- getOption("dslr.separate_process")
+  if (!is.null(chosen) && !isTRUE(chosen) && !isFALSE(chosen)) {
+    stop_input("The option dslr.separate_process must be TRUE, FALSE or NULL.")
+  }
+  with_openmp <- c("data.table", "fst", "fixest", "lightgbm", "mgcv", "torch", "xgboost")
+  clash <- system == "Darwin" && any(with_openmp %in% loadedNamespaces())
+  in_fork() || (name == "fit" && c(chosen, clash)[1])
+}
 
 # Python's threads do not survive a fork, and waiting for them would hang. So a worker of
 # mclapply() or future::multicore that inherits a running Python hands its call to a new R.
@@ -12,35 +24,73 @@ in_fork <- function() {
 }
 
 call_in_new_session <- function(name, arguments) {
+  if (!in_fork()) {
+    with_python_lock(bridge) # which settles the choice of Python
+  }
   file <- tempfile(fileext = ".rds")
   on.exit(unlink(file))
-  arguments$progress <- NULL
-  request <- list(name = name, arguments = arguments, python = reticulate::py_exe())
-  saveRDS(request, file, compress = FALSE)
-  libraries <- paste(c(dirname(find.package("dslr")), .libPaths()), collapse = .Platform$path.sep)
-  status <- system2(
-    file.path(R.home("bin"), "Rscript"),
-    shQuote(c("--vanilla", "-e", "dslr:::answer_request(commandArgs(TRUE))", file)),
-    env = paste0("R_LIBS=", shQuote(libraries))
-  )
-  if (status != 0) {
-    stop(
-      "dslr could not start an R session from this forked worker. ",
-      "Use future::multisession or parallel::makeCluster() instead.",
-      call. = FALSE
-    )
+  report <- if (is.function(arguments$progress)) arguments$progress else function(...) NULL
+  if (is.function(arguments$progress)) {
+    arguments$progress <- TRUE
   }
-  readRDS(file)
+  request <- list(
+    name = name, arguments = arguments, python = reticulate::py_exe(),
+    libraries = c(dirname(find.package("dslr")), .libPaths())
+  )
+  saveRDS(request, file, compress = FALSE)
+  follow_worker(file, report)
+  reply <- tryCatch(readRDS(file)$reply, error = function(error) NULL)
+  if (is.null(reply)) {
+    stop(errorCondition(
+      paste(
+        "The separate R process that dslr started ended without an answer. It may have run out of",
+        "memory. In a forked worker, use future::multisession or parallel::makeCluster() instead."
+      ),
+      class = "dslr_python_error"
+    ))
+  }
+  reply
 }
 
-answer_request <- function(file) {
-  request <- readRDS(file)
+# The worker prints its process number, and then its progress. It does not outlive this call.
+follow_worker <- function(file, report) {
+  script <- system.file("worker.R", package = "dslr", mustWork = TRUE)
+  command <- paste(shQuote(c(file.path(R.home("bin"), "Rscript"), "--vanilla", script, file)), collapse = " ")
+  # cmd.exe drops the outer quotes of a command that has several.
+  output <- pipe(if (.Platform$OS.type == "windows") paste0('"', command, '"') else command, "r")
+  worker <- NULL
+  on.exit({
+    tools::pskill(as.integer(worker), tools::SIGTERM)
+    close(output)
+  })
+  while (length(line <- readLines(output, 1)) == 1) {
+    words <- strsplit(line, " ", fixed = TRUE)[[1]]
+    if (identical(words[1], "dslr-worker")) {
+      worker <- words[2]
+    } else if (identical(words[1], "dslr-progress")) {
+      report(as.double(words[2]), as.double(words[3]))
+    }
+  }
+  worker <- NULL
+}
+
+answer_request <- function(request, file) {
+  tell <- function(...) {
+    cat(..., "\n")
+    flush(stdout())
+    pass_on_interrupt()
+  }
+  tell("dslr-worker", Sys.getpid())
   Sys.setenv(RETICULATE_PYTHON = request$python)
+  if (isTRUE(request$arguments$progress)) {
+    request$arguments$progress <- function(done, total) tell("dslr-progress", done, total)
+  }
   reply <- tryCatch(
     call_python(request$name, request$arguments),
-    dslr_input_error = function(error) list(failure = "input", message = conditionMessage(error))
+    dslr_input_error = function(error) list(failure = "input", message = conditionMessage(error)),
+    dslr_setup_error = function(error) list(failure = "setup", message = error$cause)
   )
-  saveRDS(reply, file, compress = FALSE)
+  saveRDS(list(reply = reply), file, compress = FALSE)
 }
 
 # Inside rpy2, R runs without Python's lock, and the garbage collector of older reticulate then

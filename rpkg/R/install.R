@@ -3,7 +3,8 @@
 #' Makes a private Python environment in `tools::R_user_dir("dslr")` and installs the dependencies
 #' there. Later R sessions use it, unless `RETICULATE_PYTHON` or [reticulate::use_python()] names
 #' another. Running it again repairs the environment. With reticulate 1.41 or later this step is
-#' optional, because reticulate fetches the same dependencies on first use.
+#' optional, because reticulate fetches the same dependencies on first use, and the extras when
+#' a fit asks for them.
 #'
 #' @param python Path to Python 3.11 or later, from which to make the environment. By default the
 #'   `PATH` is searched.
@@ -17,8 +18,7 @@
 #' }
 #' @export
 install_dslr <- function(python = NULL, extras = character()) {
-  optional <- c(forest = "scikit-survival>=0.23", cluster = "dask[distributed]>=2024.1")
-  if (!all(extras %in% names(optional))) {
+  if (!all(extras %in% names(optional_requirements))) {
     stop_input('`extras` may hold "forest" and "cluster", not "', toString(extras), '".')
   }
   target <- private_python()
@@ -31,14 +31,12 @@ install_dslr <- function(python = NULL, extras = character()) {
       )
     }
   }
-  # The tested release comes first. Where there is none, the range in the requirements decides.
-  succeeds(target, c("-m", "pip", "install", "torch==2.13.0"))
-  if (!succeeds(target, c("-m", "pip", "install", requirements(), optional[extras]))) {
+  if (!succeeds(target, c("-m", "pip", "install", requirements(), optional_requirements[extras]))) {
     stop_setup("pip could not install the dependencies.", "Its output above gives the reason.")
   }
   message(
     "dslr's Python is ready in ", private_environment(), ".",
-    if (python_chosen()) " Unset RETICULATE_PYTHON to use it.",
+    if (!is.null(python_choice())) paste0(" To use it, do without ", python_choice(), "."),
     if (reticulate::py_available()) " Restart R first."
   )
   invisible(target)
@@ -85,25 +83,30 @@ find_python <- function(python) {
 
 #' Check the Python set-up
 #'
-#' Starts Python and imports every dependency. If that fails, says why and how to fix it.
+#' Starts Python and makes a tiny fit. If that fails, says why and how to fix it.
 #'
 #' @return A list that prints as a short report: `ready` (`TRUE` if [dsl()] can run), `python` (the
 #'   path in use), `packages` (the versions found), and `problem` and `fix` (`NULL` when ready).
 #' @seealso [install_dslr()]
-#' @examples
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' dslr_status()
 #' @export
 dslr_status <- function() {
   packages <- character()
   failure <- tryCatch(
-    with_python_lock(function() {
-      bridge()
-      for (package in sub("[<>=].*", "", requirements())) {
-        import_or_stop(if (package == "scikit-learn") "sklearn" else package)
-        packages[package] <<- reticulate::import("importlib.metadata")$version(package)
-      }
-    }),
-    dslr_setup_error = identity
+    {
+      packages <- unlist(core("rbridge.versions", names = as.list(package_of(requirements()))))
+      # Packages that each load may still not work together.
+      trial <- data.frame(time = 1:40, event = TRUE, arm = c(FALSE, TRUE))
+      suppressWarnings(core(
+        "fit",
+        data = trial, time = "time", event = "event", treatment = "arm", covariates = list(),
+        times = 20, folds = 2, repeats = 1, seed = 1, progress = FALSE
+      ))
+      NULL
+    },
+    dslr_setup_error = identity,
+    dslr_python_error = function(error) list(cause = conditionMessage(error), fix = setup_fix())
   )
   status <- list(
     ready = is.null(failure),

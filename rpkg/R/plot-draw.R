@@ -6,7 +6,7 @@ draw_chart <- function(chart) {
   table <- chart$table
   tiled <- !is.null(chart$shades)
   ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$y, group = .data$group)) +
-    area_layers(table, chart$opacity) +
+    area_layers(table, chart$opacity, chart$edged) +
     reference_lines(chart) +
     line_layers(table) +
     (if (tiled) tile_scales(chart) else group_scales(chart)) +
@@ -18,7 +18,9 @@ draw_chart <- function(chart) {
       x = chart$x$label, y = if (nzchar(chart$y$label)) chart$y$label,
       title = chart$title, caption = chart$caption
     ) +
-    chart_theme(if (is.null(chart$legend)) "none" else if (tiled) "right" else "top")
+    chart_theme(if (is.null(chart$legend)) "none" else if (tiled) "right" else "top") +
+    (if (chart$diagonal) ggplot2::theme(aspect.ratio = 1)) +
+    (if (!is.null(chart$y$far_labels)) table_theme())
 }
 
 # A layer for the rows with one of these marks and a value in column `needs`, if there are any.
@@ -27,11 +29,17 @@ mark_layer <- function(table, marks, needs, geom, mapping, ...) {
   if (nrow(rows) > 0) geom(mapping, rows, ...)
 }
 
-area_layers <- function(table, opacity) {
+area_layers <- function(table, opacity, edged) {
   ribbon <- function(low, high, alpha) {
     mapping <- ggplot2::aes(ymin = .data[[low]], ymax = .data[[high]], fill = .data$group)
     mark_layer(table, "line", low, ggplot2::geom_ribbon, mapping,
       alpha = alpha, show.legend = FALSE
+    )
+  }
+  edge <- function(side) {
+    mapping <- ggplot2::aes(y = .data[[side]], colour = .data$group)
+    mark_layer(table, "line", side, ggplot2::geom_line, mapping,
+      linetype = "dashed", linewidth = 0.35, show.legend = FALSE
     )
   }
   boxes <- function(mark, ..., fixed = list()) {
@@ -44,6 +52,7 @@ area_layers <- function(table, opacity) {
   list(
     ribbon("band_low", "band_high", 0.12),
     ribbon("low", "high", opacity),
+    if (edged) lapply(c("low", "high"), edge),
     boxes("bar", fill = .data$group, fixed = list(colour = "white", linewidth = 0.3)),
     # An outline in the tile's own colour hides the seams that smoothing leaves between tiles.
     boxes("tile", fill = .data$value, colour = .data$value, fixed = list(linewidth = 0.2))
@@ -73,7 +82,8 @@ line_layers <- function(table) {
     mark_layer(table[on_line, ], "point", "y", ggplot2::geom_point, shaped, size = 1.1),
     mark_layer(table[!on_line, ], c("point", "row"), "y", ggplot2::geom_point, shaped, size = 2),
     words("label", 0),
-    words("count", 0.5)
+    words("count", 0.5),
+    words("ending", 1)
   )
 }
 
@@ -127,9 +137,17 @@ chart_theme <- function(legend_position) {
     plot.caption.position = "plot",
     strip.background = blank,
     strip.text = ggplot2::element_text(size = 10),
-    panel.spacing = ggplot2::unit(1, "lines"),
-    axis.line.y.right = blank,
-    axis.ticks.y.right = blank,
-    axis.text.y.right = ggplot2::element_text(hjust = 1)
+    panel.spacing = ggplot2::unit(1, "lines")
+  )
+}
+
+# Rows between their labels, which start in line, and a table in letters of one width.
+table_theme <- function() {
+  blank <- ggplot2::element_blank()
+  ggplot2::theme(
+    axis.line.y = blank,
+    axis.ticks.y = blank,
+    axis.text.y.left = ggplot2::element_text(hjust = 0, colour = "black"),
+    axis.text.y.right = ggplot2::element_text(hjust = 0, colour = "black", family = "mono", size = 7.5)
   )
 }

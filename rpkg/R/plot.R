@@ -11,14 +11,15 @@
 #' | `"patient"` | [predict_survival()], a panel per patient | `newdata`, `level` |
 #' | `"heatmap"` | each patient's out-of-fold effect at each time | `scale` |
 #' | `"forest"` | subgroup effects at one time | `by`, `time`, `target`, `scale`, `level` |
-#' | `"survival"` | Kaplan-Meier beside [adjusted_survival()], and numbers at risk | `level` |
+#' | `"survival"` | Kaplan-Meier beside [adjusted_survival()] | `target`, `level` |
 #' | `"overlap"` | the propensity in each arm, from [diagnose()] | |
 #' | `"balance"` | covariate differences before and after weighting | |
-#' | `"calibration"` | estimated against predicted effect: see [effect_calibration()] | `level` |
-#' | `"toc"` | the targeting curve of [effect_ranking()] | `time`, `level` |
+#' | `"calibration"` | estimated against predicted: [effect_calibration()] | `newdata`, `level` |
+#' | `"toc"` | the targeting curve of [effect_ranking()] | `time`, `newdata`, `level` |
 #'
 #' A fit saved without patients can draw only `"profile"` and `"patient"`. With one time, curves of
-#' effects become rows.
+#' effects become rows. With competing risks, `"survival"` and `"patient"` show every state, and
+#' `"average"` the effect on both causes.
 #'
 #' @inheritParams average_effect
 #' @param object,x A fit from [dsl()].
@@ -30,11 +31,14 @@
 #' @param by Subgroups: a covariate's name, or one label per row of the data. `"forest"` also takes
 #'   several names (by default the first eight), and splits a number with more than five values at
 #'   its median.
-#' @param time One of the fit's times. By default the largest.
-#' @param newdata Up to six patients, whose curves under each arm are drawn.
+#' @param time One of the fit's times. By default the largest; for `"forest"`, the last at which a
+#'   fifth of each arm is at risk.
+#' @param newdata Up to six patients, whose curves under each arm are drawn. For `"calibration"`
+#'   and `"toc"`, a second cohort to validate on.
+#' @param arm With several arms, the only one to compare with the control.
 #' @return A ggplot, which you can restyle with `+` and save with [ggplot2::ggsave()]. Inside a loop
 #'   or a function, `print()` it. Its `$data` holds the numbers drawn.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
 #' fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = 1:10 / 2, seed = 1)
 #' plot(fit, by = "sex")
@@ -44,7 +48,7 @@
 #' @export
 autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NULL, by = NULL,
                              time = NULL, target = "all", scale = "survival", level = 0.95,
-                             newdata = NULL) {
+                             newdata = NULL, arm = NULL) {
   refuse_extra_arguments(...)
   if (is.null(vary) && identical(type, "profile") && length(object$r_terms) > 0) {
     stop_input("Name the covariates to draw in `vary`.")
@@ -53,12 +57,17 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
   for (name in intersect(vary, unlist(lapply(object$r_terms, `[[`, "sources")))) {
     effect_profile(object, name)
   }
+  newdata <- if (isTRUE(type %in% c("calibration", "toc"))) {
+    prepare_cohort(object, newdata, parent.frame())
+  } else {
+    prepare_newdata(object, newdata)
+  }
   draw_chart(core(
     "plots.describe",
     fit = object, type = type, unit = object$time_unit, vary = vary,
     values = if (is.list(values)) lapply(values, as_vector) else as_vector(values), by = by,
     time = unclass(as_times(time, object$time_unit)), target = target, scale = scale, level = level,
-    newdata = prepare_newdata(object, newdata)
+    newdata = newdata, arm = arm
   ))
 }
 

@@ -2,7 +2,7 @@
 #'
 #' For a patient with these covariates: the chance of being alive at each time if treated, minus
 #' the chance if not (the conditional average treatment effect, CATE). Positive values favour
-#' treatment.
+#' treatment. With competing risks it is the fall in the patient's risk of the event.
 #'
 #' @inheritParams average_effect
 #' @param object,fit A fit from [dsl()], under either name.
@@ -10,16 +10,18 @@
 #'   each predicted by models that never saw it.
 #' @param times By default the fit's own. With `method = "stable"`, any times up to its largest.
 #' @param ... Must be empty.
+#' @param arm With several arms, the one to compare with the control. A matrix needs it; without
+#'   it, a table holds every comparison under a column `arm`.
 #' @return A matrix with one row per row of the data and one column per time. Training rows that
 #'   were left out of the fit are `NA`.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' predict(fit, data.frame(age = c(45, 70), sex = 1, node4 = 0))
 #' predict(fit, trial[1:2, ], times = 1000, scale = "rmst")
 #' @export
 predict.dsl_fit <- function(object = fit, newdata = NULL, times = NULL, scale = "survival", ...,
-                            fit) {
+                            fit, arm = NULL) {
   refuse_extra_arguments(...)
   if (!missing(object) && !missing(fit)) {
     stop_input("After `fit = `, name the other arguments too, as in `newdata = `.")
@@ -27,7 +29,8 @@ predict.dsl_fit <- function(object = fit, newdata = NULL, times = NULL, scale = 
   times <- as_times(times, object$time_unit)
   effects <- core(
     "predict",
-    fit = object, newdata = prepare_newdata(object, newdata), times = times, scale = scale
+    fit = object, newdata = prepare_newdata(object, newdata), times = times, scale = scale,
+    arm = arm
   )
   named_rows <- is.data.frame(newdata) && .row_names_info(newdata) > 0
   by_time(effects, if (is.null(times)) object$times else times, if (named_rows) rownames(newdata))
@@ -50,17 +53,18 @@ by_time <- function(values, times, rows = NULL) {
 #' unmeasured confounding. It is about the mean effect among patients with these covariates, and not
 #' about what will happen to one person.
 #'
-#' @inheritParams average_effect
 #' @inheritParams predict.dsl_fit
+#' @inheritParams average_effect
 #' @return A data frame, all times of row 1 first: `row` (the row's number in the data), `time`,
 #'   `estimate`, `std.error`, `conf.low` and `conf.high`.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' predict_interval(fit, data.frame(age = 60, sex = 1, node4 = 0))
 #' @export
-predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "survival", level = 0.95) {
-  patients_table("predict_interval", fit, newdata, times, scale = scale, level = level)
+predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "survival", level = 0.95,
+                             arm = NULL) {
+  patients_table("predict_interval", fit, newdata, times, scale = scale, level = level, arm = arm)
 }
 
 #' Each patient's survival under each arm
@@ -72,11 +76,12 @@ predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "surviva
 #' The intervals are as in [predict_interval()]. Those of the two arms share the doubt about
 #' prognosis, so they can overlap where the effect is clear: judge that by its own interval.
 #'
-#' @inheritParams average_effect
 #' @inheritParams predict.dsl_fit
+#' @inheritParams average_effect
 #' @return A data frame, row 1 first and its control arm first: `row` (the row's number in the
-#'   data), `arm`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`.
-#' @examplesIf dslr_status()$ready
+#'   data), `arm`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`. With competing
+#'   risks a column `state` follows `arm`: `"event-free"`, `"event"` and `"competing"` add up to 1.
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' predict_survival(fit, data.frame(age = 60, sex = 1, node4 = 0), times = 1826)
@@ -89,7 +94,8 @@ patients_table <- function(verb, fit, newdata, times, ...) {
   times <- as_times(times, check_fit(fit)$time_unit)
   table <- core(verb, fit = fit, newdata = prepare_newdata(fit, newdata), times = times, ...)
   # A fit made in Python labels its rows by a pandas index.
-  per_row <- length(if (is.null(times)) fit$times else times) * max(length(unique(table$arm)), 1)
+  curves <- lengths(lapply(table[intersect(c("arm", "state"), names(table))], unique))
+  per_row <- length(if (is.null(times)) fit$times else times) * prod(pmax(curves, 1))
   table$row <- rep(seq_len(nrow(table) / per_row), each = per_row)
   dotted(table)
 }
@@ -100,16 +106,16 @@ patients_table <- function(verb, fit, newdata, times, ...) {
 #' on that patient. A score means nothing alone and may lie far outside -1 to 1, but the mean over
 #' any group defined by covariates estimates that group's effect.
 #'
-#' @inheritParams average_effect
+#' @inheritParams predict.dsl_fit
 #' @return A matrix with one row per row of the training data (`NA` if left out) and one column per
 #'   time.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' colMeans(pseudo_outcomes(fit))
 #' @export
-pseudo_outcomes <- function(fit) {
-  by_time(core("pseudo_outcomes", fit = check_fit(fit)), fit$times)
+pseudo_outcomes <- function(fit, arm = NULL) {
+  by_time(core("pseudo_outcomes", fit = check_fit(fit), arm = arm), fit$times)
 }
 
 #' The effect as one covariate varies
@@ -117,17 +123,19 @@ pseudo_outcomes <- function(fit) {
 #' The effect of treatment over time for a typical patient, whose other covariates are at their mean
 #' or most common level, at several values of one covariate.
 #'
+#' @inheritParams predict.dsl_fit
 #' @inheritParams average_effect
 #' @param vary A covariate's name.
 #' @param values Its values. By default its levels, or a few rounded quantiles.
 #' @return A data frame: the covariate, `time` and `estimate`. If the fit has intervals, also
 #'   `std.error`, `conf.low` and `conf.high`, as in [predict_interval()].
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:3, seed = 1)
 #' effect_profile(fit, "age", values = c(45, 70))
 #' @export
-effect_profile <- function(fit, vary, values = NULL, scale = "survival", level = 0.95) {
+effect_profile <- function(fit, vary, values = NULL, scale = "survival", level = 0.95,
+                           times = NULL, arm = NULL) {
   for (term in check_fit(fit)$r_terms) {
     if (is_string(vary) && vary %in% term$sources) {
       stop_input(
@@ -138,7 +146,8 @@ effect_profile <- function(fit, vary, values = NULL, scale = "survival", level =
   }
   table <- core(
     "effect_profile",
-    fit = fit, vary = vary, values = as_vector(values), scale = scale, level = level
+    fit = fit, vary = vary, values = as_vector(values), scale = scale, level = level,
+    times = as_times(times, fit$time_unit), arm = arm
   )
-  dotted(table, keep = names(table)[1])
+  dotted(table, keep = names(table)[match("time", names(table)) - 1])
 }

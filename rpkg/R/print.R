@@ -2,47 +2,44 @@
 #'
 #' `print()` says who is compared with whom, how much treating everyone rather than no one changes
 #' the chance of being alive at a few times, whether the effect differs between patients, and what
-#' the fit warned of. `summary()` adds the difference in mean time alive (RMST), the targeting test
-#' of [effect_ranking()], each arm's effective size and the fit's settings.
+#' the fit warned of. `summary()` adds risk ratios, the number needed to treat, the difference in
+#' mean time alive (RMST), the targeting test of [effect_ranking()], each arm's effective size and
+#' the fit's settings.
 #'
-#' The effect is said to differ between patients when [effect_calibration()] has a p-value below
-#' 0.05. Without Python, or for a fit saved without patients, both show what they can and say why
+#' The effect is said to differ between patients when the test of `"any"` in [effect_modification()]
+#' has a p-value below 0.05. Without Python, or for a fit saved without patients, both show what they can and say why
 #' the estimates are missing.
 #'
 #' @inheritParams average_effect
 #' @param object A fit from [dsl()].
 #' @param x A fit, or its summary.
 #' @param ... Must be empty for `summary()`, and is ignored by `print()`.
+#' @param times Some of the fit's times. By default up to five.
 #' @return `summary()` returns a list with the fit's `study`, `settings` and `warnings`, and the
-#'   tables `effect`, `rmst`, `calibration`, `ranking` and `effective_sample_size`, whose survival
-#'   differences are proportions. `print()` returns `x` invisibly.
-#' @examplesIf dslr_status()$ready
+#'   tables `effect`, `ratio`, `nnt`, `rmst`, `modification`, `calibration`, `ranking` and
+#'   `effective_sample_size`, whose survival differences are proportions. In `nnt` a negative number
+#'   is for one more patient harmed. Where `through.infinity` is `TRUE`, the effect's interval spans
+#'   0, and the number's runs from `conf.low` up through infinity to `conf.high`.
+#'   `print()` returns `x` invisibly.
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' fit
 #' summary(fit, level = 0.9)
 #' @export
-summary.dsl_fit <- function(object, ..., level = 0.95) {
+summary.dsl_fit <- function(object, ..., level = 0.95, times = NULL, target = "all") {
   refuse_extra_arguments(...)
   if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
     stop_input("`level` must be a number above 0 and below 1.")
   }
-  report <- report_on(object, level, function() {
-    rmst <- average_effect(object, scale = "rmst", level = level)
-    ranking <- effect_ranking(object, level = level)
-    list(
-      rmst = rmst[which.max(rmst$time), ],
-      ranking = as.data.frame(ranking[names(ranking) != "toc"]),
-      effective_sample_size = diagnose(object)$effective_sample_size
-    )
-  })
+  report <- report_on(object, level, as_times(times, object$time_unit), target, full = TRUE)
   structure(c(report, object["settings"]), class = "summary.dsl_fit")
 }
 
 #' @rdname summary.dsl_fit
 #' @export
 print.dsl_fit <- function(x, ...) {
-  writeLines(report_lines(report_on(x, 0.95)))
+  writeLines(report_lines(report_on(x)))
   invisible(x)
 }
 
@@ -54,19 +51,27 @@ print.summary.dsl_fit <- function(x, ...) {
 }
 
 # The facts that the R object holds, with either the estimates or the reason for their absence.
-report_on <- function(fit, level, more = list) {
+report_on <- function(fit, level = 0.95, times = NULL, target = "all", full = FALSE) {
   estimates <- if (fit$has_data) {
     tryCatch(
-      c(dotted_parts(core("questions.reports.headline", fit = fit, level = level)), more()),
+      dotted_parts(core(
+        "questions.reports.headline",
+        fit = fit, level = level, times = times, target = target, full = full
+      )),
       dslr_setup_error = function(error) list(absent = "Python is not ready. See dslr_status()."),
-      dslr_input_error = function(error) list(absent = conditionMessage(error))
+      dslr_input_error = function(error) {
+        # A fault in the user's own arguments is no reason to show less.
+        if (!is.null(times) || !identical(target, "all")) stop(error)
+        list(absent = conditionMessage(error))
+      }
     )
   } else {
     list(absent = "the fit was saved without patients. It still predicts for new data.")
   }
   facts <- list(
     study = fit$study, method = fit$settings$method, covariates = fit$covariates,
-    times = fit$times, time_unit = fit$time_unit, warnings = fit$warnings, level = level
+    times = fit$times, time_unit = fit$time_unit, warnings = fit$warnings, level = level,
+    target = target, notes = fit$notes, event_name = fit$event_name
   )
   c(facts, estimates)
 }
@@ -76,7 +81,7 @@ report_lines <- function(report) {
     study_lines(report),
     "",
     if (is.null(report$absent)) {
-      c(effect_lines(report), "", heterogeneity_lines(report))
+      utils::head(unlist(lapply(report$study$arms[-1], comparison_lines, report)), -1)
     } else {
       wrap(paste("No estimates to show:", report$absent))
     },
@@ -88,9 +93,12 @@ report_lines <- function(report) {
 study_lines <- function(report) {
   study <- report$study
   arms <- sprintf(
-    "  %s %s = %s  %s patients, %s events", c("control:", "treated:"), study$treatment,
-    format(study$arms), whole(study$patients), whole(study$events)
+    "  %s %s = %s  %s patients, %s events", c("control:", rep("treated:", length(study$arms) - 1)),
+    study$treatment, format(study$arms), whole(study$patients), whole(study$events)
   )
+  if (has_competing(report)) {
+    arms <- paste0(arms, ", ", whole(study$competing_events), " competing")
+  }
   if (!is.null(report$effective_sample_size)) {
     arms <- paste0(arms, ", effective size ", whole(report$effective_sample_size$effective))
   }
@@ -102,54 +110,101 @@ study_lines <- function(report) {
     if (!is.null(study$cluster)) paste("clustered by", study$cluster),
     paste(count_of(study$left_out, "row"), "left out")
   )
-  heading <- "Deep Survival Learner (%s) for Surv(%s, %s)"
+  response <- toString(c(study[["entry"]], study$time, study$event))
   c(
-    sprintf(heading, report$method, study$time, study$event),
-    rev(arms),
-    wrap(paste(facts, collapse = "; "), indent = 2)
+    sprintf("Deep Survival Learner (%s) for Surv(%s)", report$method, response),
+    arms[-1], arms[1],
+    wrap(c(paste(facts, collapse = "; "), report$notes), indent = 2)
+  )
+}
+
+has_competing <- function(report) {
+  length(report$study[["competing"]]) > 0
+}
+
+# What is known of one arm against the control, and then a blank line.
+comparison_lines <- function(arm, report) {
+  several <- length(report$study$arms) > 2
+  own <- function(part) if (several && is.data.frame(part)) part[part$arm == arm, ] else part
+  report <- lapply(report, own)
+  c(
+    if (several) sprintf("%s against %s", arm, report$study$arms[1]),
+    effect_lines(report), "", heterogeneity_lines(report), ""
   )
 }
 
 effect_lines <- function(report) {
   effect <- report$effect
-  times <- c(c(report$time_unit, "time")[1], time_text(effect$time))
+  ratio <- report$ratio
   level <- sprintf("%g%% CI", 100 * report$level)
   columns <- list(
-    times,
+    c(c(report$time_unit, "time")[1], time_text(effect$time)),
     c("estimate", decimals(100 * effect$estimate, 1)),
-    c(level, paste(decimals(100 * effect$conf.low, 1), "to", decimals(100 * effect$conf.high, 1)))
+    c(level, paste(decimals(100 * effect$conf.low, 1), "to", decimals(100 * effect$conf.high, 1))),
+    if (!is.null(ratio)) c("risk ratio", estimate_text(ratio, 2))
   )
-  rmst <- report$rmst
+  who <- c(all = "", treated = " in the treated", overlap = " in the overlap population")
+  heading <- "Average effect on survival%s, treated minus control, in percentage points:"
+  heading <- if (has_competing(report)) {
+    sprintf(
+      "Average fall in the risk of %s%s, in percentage points:", report$event_name,
+      who[[report$target]]
+    )
+  } else {
+    sprintf(heading, who[[report$target]])
+  }
+  columns <- lapply(Filter(length, columns), format, justify = "right")
   c(
-    "Average effect on survival, treated minus control, in percentage points:",
-    do.call(paste, c("", lapply(columns, format, justify = "right"), sep = "  ")),
-    if (!is.null(rmst)) {
-      digits <- max(3 - ceiling(log10(max(rmst$time, 1e-6))), 0)
-      sprintf(
-        "Difference in mean time alive (RMST) up to %s: %s", time_text(rmst$time),
-        estimate_text(rmst, digits)
-      )
-    }
+    wrap(heading),
+    do.call(paste, c("", columns, sep = "  ")),
+    if (!is.null(report$rmst)) wrap(c(nnt_line(utils::tail(report$nnt, 1)), rmst_line(report)))
   )
 }
 
+nnt_line <- function(row) {
+  sprintf("Number needed to treat at %s: %s", time_text(row$time), nnt_text(row))
+}
+
+rmst_line <- function(report) {
+  what <- if (has_competing(report)) {
+    sprintf("Time lost to %s that is saved", report$event_name)
+  } else {
+    "Difference in mean time alive (RMST)"
+  }
+  rmst <- report$rmst
+  sprintf("%s up to %s: %s", what, time_text(rmst$time), estimate_text(rmst, time_digits(rmst$time)))
+}
+
 heterogeneity_lines <- function(report) {
+  tests <- report$modification
+  verdict <- if (tests$p.value[1] < 0.05) "Evidence" else "No clear evidence"
   slope <- report$calibration
-  verdict <- if (slope$p.value < 0.05) "Evidence" else "No clear evidence"
   ranking <- report$ranking
   c(
-    sprintf("%s of heterogeneity between patients (%s).", verdict, p_text(slope$p.value)),
+    sprintf("%s of heterogeneity between patients (%s).", verdict, p_text(tests$p.value[1])),
+    modifier_lines(tests[-1, ]),
     if (!is.null(ranking)) {
       c(
         # Predictions that hardly vary give a slope whose interval runs to many digits.
         if (slope$std.error < 100) paste("  Calibration slope:", estimate_text(slope, 2)),
         sprintf(
-          "  Targeting (RATE) at %s: %s points, %s", time_text(ranking$time),
-          estimate_text(100 * ranking, 1), p_text(ranking$p.value)
+          "  Targeting (RATE) at %s: %s points, one-sided %s", time_text(ranking$time),
+          estimate_text(ranking, 1, 100), p_text(ranking$p.value)
         )
       )
     }
   )
+}
+
+modifier_lines <- function(tests) {
+  tests <- utils::head(tests[order(tests$p.value), ], 3)
+  tests <- tests[tests$p.value < 0.05, ]
+  if (nrow(tests) > 0) {
+    each <- sprintf(
+      "%s (%s, adjusted %s)", tests$term, p_text(tests$p.value), p_number(tests$p.adjusted)
+    )
+    wrap(paste0("Strongest signs: ", toString(each), "."), indent = 2)
+  }
 }
 
 settings_text <- function(settings) {
@@ -159,34 +214,4 @@ settings_text <- function(settings) {
     if (isTRUE(settings$repeats > 1)) paste(",", settings$repeats, "repeats") else "",
     as.double(settings$seed)
   )
-}
-
-wrap <- function(text, indent = 0) {
-  strwrap(text, width = getOption("width"), indent = indent, exdent = 2)
-}
-
-whole <- function(x) {
-  format(round(x), big.mark = ",", decimal.mark = ".", scientific = FALSE)
-}
-
-count_of <- function(count, noun) {
-  paste0(whole(count), " ", noun, if (count != 1) "s")
-}
-
-time_text <- function(times) {
-  sprintf("%.10g", ifelse(times < 10, signif(times, 3), round(times, 2)))
-}
-
-decimals <- function(x, digits) {
-  # Adding zero turns a rounded -0 into 0.
-  format(sprintf("%.*f", digits, round(x, digits) + 0), justify = "right")
-}
-
-estimate_text <- function(row, digits) {
-  shown <- trimws(decimals(c(row$estimate, row$conf.low, row$conf.high), digits))
-  sprintf("%s (%s to %s)", shown[1], shown[2], shown[3])
-}
-
-p_text <- function(p) {
-  if (p < 0.001) "one-sided p < 0.001" else sprintf("one-sided p = %.3f", p)
 }

@@ -1,20 +1,5 @@
 # Finding and starting Python, on first use and never on load.
 
-.onLoad <- function(libname, pkgname) {
-  # From 1.41 reticulate can provide the dependencies itself, where no other Python is chosen.
-  if ("py_require" %in% getNamespaceExports("reticulate")) {
-    require_python <- getExportedValue("reticulate", "py_require")
-    # This fails if another Python is already running, which the first call will report.
-    try(require_python(requirements(), python_version = paste0(">=", oldest_python)), silent = TRUE)
-  }
-}
-
-oldest_python <- "3.11"
-
-requirements <- function() {
-  readLines(system.file("requirements.txt", package = "dslr", mustWork = TRUE))
-}
-
 private_environment <- function() {
   file.path(tools::R_user_dir("dslr", "data"), "python")
 }
@@ -57,10 +42,12 @@ bundled_core <- function() {
 }
 
 start_python <- function() {
-  if (!reticulate::py_available() && !python_chosen() && file.exists(private_python())) {
-    reticulate::use_python(private_python(), required = FALSE)
+  # A hint would lose to any ./.venv, so the private environment is asked for outright.
+  if (!reticulate::py_available() && is.null(python_choice()) && file.exists(private_python())) {
+    Sys.setenv(RETICULATE_PYTHON = private_python())
+    on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
   }
-  config <- tryCatch(reticulate::py_config(), error = function(error) {
+  config <- tryCatch(with_cpu_torch(reticulate::py_config()), error = function(error) {
     stop_setup(conditionMessage(error))
   })
   session$pid <- Sys.getpid()
@@ -71,25 +58,51 @@ start_python <- function() {
   }
 }
 
-python_chosen <- function() {
-  nzchar(Sys.getenv("RETICULATE_PYTHON"))
+# How the user has chosen a Python, if they have.
+python_choice <- function() {
+  variables <- c("RETICULATE_PYTHON", "RETICULATE_PYTHON_ENV")
+  chosen <- variables[nzchar(Sys.getenv(variables))]
+  if (identical(Sys.getenv("RETICULATE_PYTHON"), private_python())) {
+    chosen <- NULL
+  }
+  state <- get0(".globals", asNamespace("reticulate"))
+  c(as.list(chosen), if (!is.null(state$required_python_version)) "use_python()", list(NULL))[[1]]
 }
 
 import_or_stop <- function(module) {
-  tryCatch(reticulate::import(module), error = function(error) {
-    lines <- strsplit(conditionMessage(error), "\n")[[1]]
-    stop_setup(c(grep("Error:", lines, value = TRUE), lines)[1])
-  })
+  withCallingHandlers(
+    tryCatch(reticulate::import(module), error = function(error) {
+      if (grepl("KeyboardInterrupt", conditionMessage(error))) {
+        session$half_loaded <- TRUE
+      }
+      lines <- strsplit(conditionMessage(error), "\n")[[1]]
+      stop_setup(c(grep("Error:", lines, value = TRUE), lines)[1])
+    }),
+    interrupt = function(condition) session$half_loaded <- TRUE
+  )
 }
 
 setup_fix <- function() {
-  if (!python_chosen()) {
-    return("To fix it, run dslr::install_dslr(), then restart R.")
+  if (isTRUE(session$half_loaded)) {
+    return("Ctrl-C stopped Python while it was loading a package. Restart R: nothing is damaged.")
   }
+  choice <- python_choice()
+  if (is.null(choice)) {
+    return(paste0(
+      "To fix it, run dslr::install_dslr(), then restart R.",
+      if (file.exists(private_python()) && reticulate::py_available() && !private_in_use()) {
+        " Use dslr before any other package that starts Python: one has started another."
+      }
+    ))
+  }
+  python <- if (reticulate::py_available()) reticulate::py_exe() else Sys.getenv(choice, "python")
   paste0(
-    "RETICULATE_PYTHON chooses this Python. Unset it and run dslr::install_dslr(), ",
-    "or complete that Python from a terminal:\n  ",
-    shQuote(Sys.getenv("RETICULATE_PYTHON")), " -m pip install -r ",
+    choice, " chooses this Python. Do without it and run dslr::install_dslr(), ",
+    "or complete that Python from a terminal:\n  ", shQuote(python), " -m pip install -r ",
     shQuote(system.file("requirements.txt", package = "dslr"))
   )
+}
+
+private_in_use <- function() {
+  same_file(dirname(dirname(reticulate::py_exe())), private_environment())
 }

@@ -2,7 +2,8 @@
 #'
 #' The share of patients who would be alive at each time if all were treated, minus the share if
 #' none were. Positive values favour treatment. It is adjusted for the covariates and for censoring,
-#' and assumes that the covariates hold every confounder.
+#' and assumes that the covariates hold every confounder. With competing risks it is the fall in the
+#' risk of the event, and `scale = "rmst"` is the time lost to that event that is saved.
 #'
 #' @param fit A fit from [dsl()].
 #' @param by Subgroups: a covariate's name, or one label per row of the data.
@@ -11,19 +12,28 @@
 #' @param scale `"survival"` for the difference in the chance of being alive at each time, or
 #'   `"rmst"` for the difference in time alive up to then (restricted mean survival time).
 #' @param level The confidence level.
+#' @param times Some of the fit's times. By default all.
+#' @param measure `"difference"`, or `"ratio"` for treated over control: of the event's risks, so
+#'   that below 1 favours treatment; or with `scale = "rmst"`, of the mean times alive (with
+#'   competing risks, of the times lost to the event).
+#' @param arm With several arms, the one to compare with the control. By default each in turn,
+#'   under a column `arm`.
 #' @return A data frame: `time`, `group` (with `by`), `estimate`, `std.error`, the interval at each
 #'   time (`conf.low`, `conf.high`), and a band that covers the whole curve at once (`band.low`,
 #'   `band.high`).
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' average_effect(fit)
 #' average_effect(fit, by = "sex", scale = "rmst")
+#' average_effect(fit, times = 365.25 * 5, measure = "ratio")
 #' @export
-average_effect <- function(fit, by = NULL, target = "all", scale = "survival", level = 0.95) {
+average_effect <- function(fit, by = NULL, target = "all", scale = "survival", level = 0.95,
+                           times = NULL, measure = "difference", arm = NULL) {
   dotted(core(
     "average_effect",
-    fit = check_fit(fit), by = by, target = target, scale = scale, level = level
+    fit = check_fit(fit), by = by, target = target, scale = scale, level = level,
+    times = as_times(times, fit$time_unit), measure = measure, arm = arm
   ))
 }
 
@@ -33,15 +43,23 @@ average_effect <- function(fit, by = NULL, target = "all", scale = "survival", l
 #' had the treatment. Unlike Kaplan-Meier curves, both describe the same patients.
 #'
 #' @inheritParams average_effect
+#' @param arm With several arms, keeps only this one and the control, and says who the `"treated"`
+#'   are.
 #' @return A data frame: `arm`, `time`, `group` (with `by`), `estimate`, `std.error`, `conf.low`
-#'   and `conf.high`.
-#' @examplesIf dslr_status()$ready
+#'   and `conf.high`. With competing risks a column `state` follows `arm`: `"event-free"`, `"event"`
+#'   and `"competing"` add up to 1.
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' adjusted_survival(fit)
 #' @export
-adjusted_survival <- function(fit, by = NULL, level = 0.95) {
-  dotted(core("adjusted_survival", fit = check_fit(fit), by = by, level = level))
+adjusted_survival <- function(fit, by = NULL, level = 0.95, target = "all", times = NULL,
+                              arm = NULL) {
+  dotted(core(
+    "adjusted_survival",
+    fit = check_fit(fit), by = by, level = level, target = target,
+    times = as_times(times, fit$time_unit), arm = arm
+  ))
 }
 
 #' How the effect changes with chosen covariates
@@ -56,68 +74,18 @@ adjusted_survival <- function(fit, by = NULL, level = 0.95) {
 #'   factor compares each level with its first.
 #' @return A data frame: `term`, `time`, `estimate`, `std.error`, `conf.low`, `conf.high` and
 #'   `p.value`.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 5, seed = 1)
 #' effect_projection(fit, on = c("age", "sex"))
 #' @export
-effect_projection <- function(fit, on = NULL, scale = "survival", level = 0.95) {
-  dotted(core("effect_projection", fit = check_fit(fit), on = on, scale = scale, level = level))
-}
-
-#' Are the predicted differences between patients real?
-#'
-#' The slope of the true effect on the predicted effect, over the whole curve, judged on patients
-#' whom the predictions never saw. A slope near 1 means that the predicted differences have the
-#' right size, and near 0 that they are noise. A large p-value does not show that the effect is the
-#' same for everyone.
-#'
-#' @inheritParams average_effect
-#' @return A data frame of one row: the slope as `estimate`, `std.error`, `conf.low`, `conf.high`,
-#'   and the one-sided `p.value` against a slope of 0.
-#' @examplesIf dslr_status()$ready
-#' cohort <- simulate_data("threshold", n = 1000, seed = 1)
-#' effect_calibration(dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1))
-#' @export
-effect_calibration <- function(fit, level = 0.95) {
-  dotted(core("effect_calibration", fit = check_fit(fit), level = level))
-}
-
-#' Does the fit find the patients who gain most?
-#'
-#' Ranks patients by predicted effect. The targeting curve (TOC) is the average effect in the top
-#' fraction minus the average effect in everyone. Its area (RATE) is above 0 when treating by rank
-#' does better than treating at random.
-#'
-#' @inheritParams average_effect
-#' @param time One of the fit's times, by default its largest. A time within 5% of one is moved to
-#'   it, with a warning.
-#' @return A list: `time`, the area as `estimate`, `std.error`, `conf.low`, `conf.high`, its
-#'   one-sided `p.value`, and the curve as the data frame `toc`.
-#' @examplesIf dslr_status()$ready
-#' cohort <- simulate_data("threshold", n = 1000, seed = 1)
-#' ranking <- effect_ranking(dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1))
-#' ranking[c("estimate", "p.value")]
-#' head(ranking$toc)
-#' @export
-effect_ranking <- function(fit, time = NULL, level = 0.95) {
-  time <- unclass(as_times(time, check_fit(fit)$time_unit))
-  dotted_parts(core("effect_ranking", fit = fit, time = time, level = level))
-}
-
-#' Which covariates the predicted effect depends on
-#'
-#' Each covariate's part in the differences between patients' predicted effects. It describes the
-#' fit and is no test: first ask [effect_calibration()] whether those differences are real.
-#'
-#' @inheritParams average_effect
-#' @return A data frame: `term` and `importance`, largest first.
-#' @examplesIf dslr_status()$ready
-#' cohort <- simulate_data("threshold", n = 1000, seed = 1)
-#' head(effect_importance(dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1)))
-#' @export
-effect_importance <- function(fit) {
-  core("effect_importance", fit = check_fit(fit))
+effect_projection <- function(fit, on = NULL, scale = "survival", level = 0.95, times = NULL,
+                              target = "all", arm = NULL) {
+  dotted(core(
+    "effect_projection",
+    fit = check_fit(fit), on = on, scale = scale, level = level,
+    times = as_times(times, fit$time_unit), target = target, arm = arm
+  ))
 }
 
 #' Do the data support the comparison?
@@ -129,11 +97,13 @@ effect_importance <- function(fit) {
 #' @return A list of data frames, and the fit's `warnings`:
 #'   * `overlap`, `propensity`: the chance of treatment in each arm, as quantiles and a histogram.
 #'   * `balance`: standardised mean differences, before and after weighting.
-#'   * `at_risk`: patients still followed, by arm and time.
+#'   * `at_risk`: patients still followed, by arm and time, with their events by cause.
+#'   * `early_risk_sets`, with delayed entry: each arm's fewest at risk at an event while its risk
+#'     set fills, and the cumulative hazard that passes before it holds 10 patients.
 #'   * `effective_sample_size`: what each arm is worth after weighting.
 #'   * `bounded`: how many patients met `min_propensity` or `min_censoring`.
 #'   * `training`: the network's loss by epoch.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' patients <- subset(survival::rotterdam, nodes > 0)
 #' fit <- dsl(Surv(dtime, death) ~ age + size + nodes, patients, "chemo", seed = 1)
 #' diagnose(fit)[c("overlap", "balance")]

@@ -158,8 +158,8 @@ detach_function <- function(value, copies) {
   detached
 }
 
-# The columns of `newdata` that a fit reads, with its R-only terms computed.
-prepare_newdata <- function(fit, newdata) {
+# The columns of `newdata` that a fit reads and any `others`, with its R-only terms computed.
+prepare_newdata <- function(fit, newdata, others = NULL) {
   if (is.null(newdata)) {
     return(NULL)
   }
@@ -174,7 +174,7 @@ prepare_newdata <- function(fit, newdata) {
       "this term yourself and add it under that name."
     )
   }
-  select_columns(data, fit$covariates)
+  select_columns(data, c(fit$covariates, others))
 }
 
 new_r_columns <- function(term, data) {

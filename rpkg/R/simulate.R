@@ -7,13 +7,17 @@
 #'   like clinical data: `"null"`, `"constant"`, `"threshold"`, `"interaction"`, `"crossing"`,
 #'   `"delayed"`, `"few_treated"`, `"arm_censoring"`, `"ties"`, `"categorical"`, `"composite"`,
 #'   `"clustered"`, `"faint_binary"`, `"faint_rare"`, `"faint_continuous"`, `"rare_treatment"`,
-#'   `"rare_events"`, `"accelerated"` or `"low_risk"`.
+#'   `"rare_events"`, `"accelerated"` or `"low_risk"`. With a competing event, coded 2:
+#'   `"competing"`, `"competing_composite"`. With arms 0 to 2: `"three_arms"`,
+#'   `"three_arms_composite"`. With a column `entry`: `"late_entry"`, `"late_entry_composite"`.
+#'   With all three: `"combined"`.
 #' @param n The number of patients. By default the design's own.
 #' @param seed A whole number. By default drawn from R's generator, so [set.seed()] works.
 #' @return A list: `data` (with `time`, `event`, `treatment`, the covariates and, in `"clustered"`,
-#'   `cluster`), the names of the `covariates`, and `true_cate(times, scale = "survival")`, which
-#'   returns the true effects as a matrix of patients by times.
-#' @examplesIf dslr_status()$ready
+#'   `cluster`), the names of the `covariates`, any `arguments` that [dsl()] needs for the design,
+#'   and `true_cate(times, scale = "survival", arm = NULL)`, which returns
+#'   the true effects as a matrix of patients by times.
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' cohort <- simulate_data("simple", n = 500, seed = 1)
 #' fit <- dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1)
 #' mean((predict(fit) - cohort$true_cate(fit$times))^2)
@@ -26,10 +30,10 @@ simulate_data <- function(design, n = NULL, seed = NULL) {
 
 truth_of <- function(design, n, seed) {
   list(design, n, seed) # forced, so that the closure keeps no hold on its caller
-  function(times, scale = "survival") {
+  function(times, scale = "survival", arm = NULL) {
     effects <- core(
       "rbridge.true_cate",
-      design = design, n = n, seed = seed, times = as_vector(times), scale = scale
+      design = design, n = n, seed = seed, times = as_vector(times), scale = scale, arm = arm
     )
     by_time(effects, times)
   }

@@ -15,7 +15,7 @@
 #' @param data `FALSE` leaves out every patient-level row. Such a fit still predicts for new data,
 #'   but cannot answer questions about its own patients, such as [average_effect()].
 #' @return `save_dsl()` returns `path` invisibly, and `load_dsl()` the fit.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' path <- tempfile(fileext = ".dslr")

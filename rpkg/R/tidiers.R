@@ -17,9 +17,11 @@
 #'   * `tidy()`: `term` (the treatment's name), then the columns of [average_effect()].
 #'   * `glance()`: `nobs`, `n.treated`, `n.control`, `nevent`, `n.left.out`, `n.times`, `method`,
 #'     `n.warnings`, and from [effect_calibration()] `calibration.slope` and
-#'     `p.value.heterogeneity`, which are `NA` for a fit saved without patients.
-#'   * `augment()`: one row for each row given, with a column `.effect_<time>` for each time.
-#' @examplesIf dslr_status()$ready
+#'     `p.value.heterogeneity`, which are `NA` for a fit saved without patients. With several
+#'     arms there is no one slope, and the p-value is the least after Bonferroni's adjustment.
+#'   * `augment()`: one row for each row given, with a column `.effect_<time>` for each time; with
+#'     several arms and no `arm`, `.effect_<arm>_<time>`.
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
 #' fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = c(3, 5), seed = 1)
 #' tidy(fit, by = "sex")
@@ -27,12 +29,14 @@
 #' head(augment(fit, trial)[c("id", "age", ".effect_3", ".effect_5")])
 #' @export
 tidy.dsl_fit <- function(x, ..., by = NULL, target = "all", scale = "survival",
-                         conf.int = TRUE, conf.level = 0.95) { # nolint: object_name_linter.
+                         conf.int = TRUE, conf.level = 0.95, # nolint: object_name_linter.
+                         times = NULL, measure = "difference", arm = NULL) {
   refuse_extra_arguments(...)
   if (!isTRUE(conf.int) && !isFALSE(conf.int)) {
     stop_input("`conf.int` must be TRUE or FALSE.")
   }
-  table <- cbind(term = x$study$treatment, average_effect(x, by, target, scale, conf.level))
+  effects <- average_effect(x, by, target, scale, conf.level, times, measure, arm)
+  table <- cbind(term = x$study$treatment, effects)
   if (conf.int) table else table[!grepl("^(conf|band)[.]", names(table))]
 }
 
@@ -42,22 +46,32 @@ glance.dsl_fit <- function(x, ...) {
   refuse_extra_arguments(...)
   slope <- if (x$has_data) effect_calibration(x) else list(estimate = NA_real_, p.value = NA_real_)
   data.frame(
-    nobs = nobs(x), n.treated = x$study$patients[2], n.control = x$study$patients[1],
+    nobs = nobs(x), n.treated = sum(x$study$patients[-1]), n.control = x$study$patients[1],
     nevent = sum(x$study$events), n.left.out = x$study$left_out, n.times = length(x$times),
     method = x$settings$method, n.warnings = length(x$warnings),
-    calibration.slope = slope$estimate, p.value.heterogeneity = slope$p.value
+    calibration.slope = if (length(slope$estimate) == 1) slope$estimate else NA_real_,
+    p.value.heterogeneity = min(stats::p.adjust(slope$p.value, "bonferroni"))
   )
 }
 
 #' @rdname tidy.dsl_fit
 #' @export
-augment.dsl_fit <- function(x, data = NULL, newdata = NULL, ..., times = NULL, scale = "survival") {
+augment.dsl_fit <- function(x, data = NULL, newdata = NULL, ..., times = NULL, scale = "survival",
+                            arm = NULL) {
   refuse_extra_arguments(...)
   if (is.null(newdata) && !is.null(data)) {
     as_frame(data, "data")
     core("questions.reports.check_training_data", fit = x, data = prepare_newdata(x, data))
   }
-  effects <- predict(x, newdata, times, scale)
+  others <- x$study$arms[-1]
+  effects <- if (is.null(arm) && length(others) > 1) {
+    do.call(cbind, lapply(others, function(one) {
+      own <- predict(x, newdata, times, scale, arm = one)
+      `colnames<-`(own, paste0(one, "_", colnames(own)))
+    }))
+  } else {
+    predict(x, newdata, times, scale, arm = arm)
+  }
   rows <- if (is.null(newdata)) data else newdata
   rows <- if (is.null(rows)) data.frame(.row = seq_len(nrow(effects))) else rows
   for (column in seq_len(ncol(effects))) {

@@ -8,7 +8,7 @@
 #' @param ... For `update()`, arguments of [dsl()] to change.
 #' @param evaluate `FALSE` returns the new call and does not run it.
 #' @return A count, or a new fit.
-#' @examplesIf dslr_status()$ready
+#' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' nobs(fit)
@@ -62,7 +62,7 @@ update.dsl_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: o
 
 require_argument <- function(expr, name, env) {
   value <- tryCatch(list(eval(expr, env)), error = function(error) NULL)
-  if (is.null(value) || (name == "data" && !is.data.frame(value[[1]]))) {
+  if (is.null(value) || (name == "data" && !is.data.frame(value[[1]]) && !is_imputed(value[[1]]))) {
     stop_input(
       "update() cannot find the fit's ", backticked(name), ", which was given as ",
       backticked(label_of(expr)), ". Give it again: update(fit, ", name, " = ...)."

@@ -4,7 +4,14 @@
 \alias{adjusted_survival}
 \title{Survival under each treatment, adjusted for confounding}
 \usage{
-adjusted_survival(fit, by = NULL, level = 0.95)
+adjusted_survival(
+  fit,
+  by = NULL,
+  level = 0.95,
+  target = "all",
+  times = NULL,
+  arm = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
@@ -12,17 +19,26 @@ adjusted_survival(fit, by = NULL, level = 0.95)
 \item{by}{Subgroups: a covariate's name, or one label per row of the data.}
 
 \item{level}{The confidence level.}
+
+\item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
+which gives most weight to patients who could have had either treatment.}
+
+\item{times}{Some of the fit's times. By default all.}
+
+\item{arm}{With several arms, keeps only this one and the control, and says who the \code{"treated"}
+are.}
 }
 \value{
 A data frame: \code{arm}, \code{time}, \code{group} (with \code{by}), \code{estimate}, \code{std.error}, \code{conf.low}
-and \code{conf.high}.
+and \code{conf.high}. With competing risks a column \code{state} follows \code{arm}: \code{"event-free"}, \code{"event"}
+and \code{"competing"} add up to 1.
 }
 \description{
 The share of patients who would be alive at each time if all of them had the control, and if all
 had the treatment. Unlike Kaplan-Meier curves, both describe the same patients.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 adjusted_survival(fit)

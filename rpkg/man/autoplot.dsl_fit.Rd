@@ -16,7 +16,8 @@
   target = "all",
   scale = "survival",
   level = 0.95,
-  newdata = NULL
+  newdata = NULL,
+  arm = NULL
 )
 
 \method{plot}{dsl_fit}(x, ...)
@@ -37,7 +38,8 @@ otherwise \code{"average"}.}
 several names (by default the first eight), and splits a number with more than five values at
 its median.}
 
-\item{time}{One of the fit's times. By default the largest.}
+\item{time}{One of the fit's times. By default the largest; for \code{"forest"}, the last at which a
+fifth of each arm is at risk.}
 
 \item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
 which gives most weight to patients who could have had either treatment.}
@@ -47,7 +49,10 @@ which gives most weight to patients who could have had either treatment.}
 
 \item{level}{The confidence level.}
 
-\item{newdata}{Up to six patients, whose curves under each arm are drawn.}
+\item{newdata}{Up to six patients, whose curves under each arm are drawn. For \code{"calibration"}
+and \code{"toc"}, a second cohort to validate on.}
+
+\item{arm}{With several arms, the only one to compare with the control.}
 }
 \value{
 A ggplot, which you can restyle with \code{+} and save with \code{\link[ggplot2:ggsave]{ggplot2::ggsave()}}. Inside a loop
@@ -65,20 +70,21 @@ that estimate. Values above the zero line favour treatment.
    \code{"patient"} \tab \code{\link[=predict_survival]{predict_survival()}}, a panel per patient \tab \code{newdata}, \code{level} \cr
    \code{"heatmap"} \tab each patient's out-of-fold effect at each time \tab \code{scale} \cr
    \code{"forest"} \tab subgroup effects at one time \tab \code{by}, \code{time}, \code{target}, \code{scale}, \code{level} \cr
-   \code{"survival"} \tab Kaplan-Meier beside \code{\link[=adjusted_survival]{adjusted_survival()}}, and numbers at risk \tab \code{level} \cr
+   \code{"survival"} \tab Kaplan-Meier beside \code{\link[=adjusted_survival]{adjusted_survival()}} \tab \code{target}, \code{level} \cr
    \code{"overlap"} \tab the propensity in each arm, from \code{\link[=diagnose]{diagnose()}} \tab  \cr
    \code{"balance"} \tab covariate differences before and after weighting \tab  \cr
-   \code{"calibration"} \tab estimated against predicted effect: see \code{\link[=effect_calibration]{effect_calibration()}} \tab \code{level} \cr
-   \code{"toc"} \tab the targeting curve of \code{\link[=effect_ranking]{effect_ranking()}} \tab \code{time}, \code{level} \cr
+   \code{"calibration"} \tab estimated against predicted: \code{\link[=effect_calibration]{effect_calibration()}} \tab \code{newdata}, \code{level} \cr
+   \code{"toc"} \tab the targeting curve of \code{\link[=effect_ranking]{effect_ranking()}} \tab \code{time}, \code{newdata}, \code{level} \cr
 }
 
 
 A fit saved without patients can draw only \code{"profile"} and \code{"patient"}. With one time, curves of
-effects become rows.
+effects become rows. With competing risks, \code{"survival"} and \code{"patient"} show every state, and
+\code{"average"} the effect on both causes.
 }
 
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
 fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = 1:10 / 2, seed = 1)
 plot(fit, by = "sex")

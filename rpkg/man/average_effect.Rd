@@ -9,7 +9,10 @@ average_effect(
   by = NULL,
   target = "all",
   scale = "survival",
-  level = 0.95
+  level = 0.95,
+  times = NULL,
+  measure = "difference",
+  arm = NULL
 )
 }
 \arguments{
@@ -24,6 +27,15 @@ which gives most weight to patients who could have had either treatment.}
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}
 
 \item{level}{The confidence level.}
+
+\item{times}{Some of the fit's times. By default all.}
+
+\item{measure}{\code{"difference"}, or \code{"ratio"} for treated over control: of the event's risks, so
+that below 1 favours treatment; or with \code{scale = "rmst"}, of the mean times alive (with
+competing risks, of the times lost to the event).}
+
+\item{arm}{With several arms, the one to compare with the control. By default each in turn,
+under a column \code{arm}.}
 }
 \value{
 A data frame: \code{time}, \code{group} (with \code{by}), \code{estimate}, \code{std.error}, the interval at each
@@ -33,13 +45,15 @@ time (\code{conf.low}, \code{conf.high}), and a band that covers the whole curve
 \description{
 The share of patients who would be alive at each time if all were treated, minus the share if
 none were. Positive values favour treatment. It is adjusted for the covariates and for censoring,
-and assumes that the covariates hold every confounder.
+and assumes that the covariates hold every confounder. With competing risks it is the fall in the
+risk of the event, and \code{scale = "rmst"} is the time lost to that event that is saved.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 average_effect(fit)
 average_effect(fit, by = "sex", scale = "rmst")
+average_effect(fit, times = 365.25 * 5, measure = "ratio")
 \dontshow{\}) # examplesIf}
 }

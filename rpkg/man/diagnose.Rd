@@ -14,7 +14,9 @@ A list of data frames, and the fit's \code{warnings}:
 \itemize{
 \item \code{overlap}, \code{propensity}: the chance of treatment in each arm, as quantiles and a histogram.
 \item \code{balance}: standardised mean differences, before and after weighting.
-\item \code{at_risk}: patients still followed, by arm and time.
+\item \code{at_risk}: patients still followed, by arm and time, with their events by cause.
+\item \code{early_risk_sets}, with delayed entry: each arm's fewest at risk at an event while its risk
+set fills, and the cumulative hazard that passes before it holds 10 patients.
 \item \code{effective_sample_size}: what each arm is worth after weighting.
 \item \code{bounded}: how many patients met \code{min_propensity} or \code{min_censoring}.
 \item \code{training}: the network's loss by epoch.
@@ -25,7 +27,7 @@ An effect can be learnt only where similar patients had each treatment and were 
 These tables show how far that holds. None of them can reveal an unmeasured confounder.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 patients <- subset(survival::rotterdam, nodes > 0)
 fit <- dsl(Surv(dtime, death) ~ age + size + nodes, patients, "chemo", seed = 1)
 diagnose(fit)[c("overlap", "balance")]

@@ -27,15 +27,19 @@ dsl(
   n_jobs = NULL,
   progress = NULL,
   scheduler = NULL,
-  repeats = NULL
+  repeats = NULL,
+  competing = NULL,
+  control = NULL,
+  entry = NULL
 )
 }
 \arguments{
 \item{formula}{\code{Surv(time, event) ~ covariates}.}
 
-\item{data}{A data frame with one row per patient.}
+\item{data}{A data frame with one row per patient. Or multiply imputed data, as a \code{mids} from
+mice or a list of data frames: every result is then pooled by Rubin's rules.}
 
-\item{treatment}{The name of the column that holds the two arms.}
+\item{treatment}{The name of the column that holds the arms.}
 
 \item{...}{Must be empty: the arguments below need their full names.}
 
@@ -45,7 +49,8 @@ dsl(
 \item{treated}{The value that means treated. Not needed for 0/1, logical or yes/no, nor for a
 factor, whose second level is treated.}
 
-\item{event_value}{The value that means the event. Every other counts as censoring.}
+\item{event_value}{The value that means the event. Every other counts as censoring, unless it
+is in \code{competing}.}
 
 \item{method}{\code{"stable"}, or \code{"paper"} for the algorithm as published.}
 
@@ -55,7 +60,7 @@ factor, whose second level is treated.}
 survival forest; see \code{\link[=install_dslr]{install_dslr()}}).}
 
 \item{propensity_model}{\code{"logistic"}, \code{"forest"}, \code{"boosting"}, or the known chance of treatment:
-one number, or one per row.}
+one number, or one per row. With several arms, a vector or a matrix named by arm.}
 
 \item{network}{A \code{\link[=dsl_network]{dsl_network()}}, or a list of them to choose from by cross-validation.}
 
@@ -77,13 +82,20 @@ staying uncensored. By default the method's own.}
 
 \item{repeats}{How many random splits into folds to average over, so that the seed matters less.
 By default 5 for a small trial, falling to 1 for a registry; 1 with \code{method = "paper"}.}
+
+\item{competing}{The values of the event that are competing events. Each effect is then the fall
+in the risk (cumulative incidence) of \code{event_value}. \code{character()} says that there are none.}
+
+\item{control}{The reference arm. Required with three or more arms.}
+
+\item{entry}{The name of a column of entry times, in place of \code{Surv(entry, exit, event)}.}
 }
 \value{
 A list of class \code{dsl_fit}, plain data that \code{\link[=saveRDS]{saveRDS()}} can store. It holds patient rows:
 see \code{\link[=save_dsl]{save_dsl()}}. \code{fit$times} is its grid, and \code{fit$settings} its choices and seed.
 }
 \description{
-Estimates, for a patient with given covariates, the chance of being alive at each time if treated
+For a patient with given covariates, the chance of being alive at each time if treated
 minus the chance if not. The answer is causal if the covariates hold every confounder, both
 treatments were possible for every patient, and censoring is unrelated to prognosis given the
 covariates and the arm.
@@ -91,7 +103,8 @@ covariates and the arm.
 \section{The formula}{
 
 The event may be 0/1, 1/2 as \code{\link[survival:Surv]{survival::Surv()}} reads it, logical or yes/no; anything else needs
-\code{event_value} or a condition such as \code{Surv(time, status == 2)}. On the right, \code{.} stands for
+\code{event_value} or a condition such as \code{Surv(time, status == 2)}. \code{Surv(entry, exit, event)} gives
+delayed entry, with one row for each patient. On the right, \code{.} stands for
 every column but the outcome, treatment, weights and cluster. Terms such as \code{log(x)},
 \code{splines::ns(age, 3)} and \code{a:b} work, and new data reuse the training basis.
 }
@@ -107,8 +120,15 @@ Data that cannot be used raise an error of class \code{dslr_input_error}, and do
 of class \code{dslr_data_warning}.
 }
 
+\section{A separate process}{
+
+\code{options(dslr.separate_process = TRUE)} runs each fit in an R process of its own, with the same
+results. That is the default on macOS once a package that uses OpenMP, such as data.table, is
+loaded, since torch would then abort R. \code{FALSE} turns it off.
+}
+
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 patients <- subset(survival::rotterdam, nodes > 0)
 fit <- dsl(Surv(dtime, death) ~ age + meno + size + grade + nodes + pgr + er + hormon,
   data = patients, treatment = "chemo", times = 365.25 * 1:10, seed = 1

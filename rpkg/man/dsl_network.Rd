@@ -32,7 +32,7 @@ Overrides the method's own choices for the network that learns the effect. Give 
 these to have it choose by cross-validation.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 cohort <- simulate_data("simple", n = 500, seed = 1)
 dsl(Surv(time, event) ~ ., cohort$data, "treatment",
   network = dsl_network(hidden = c(64, 32, 16)), seed = 1

@@ -6,6 +6,10 @@
 \alias{dslr-package}
 \title{dslr: Each Patient's Treatment Effect on Survival over Time}
 \description{
-Estimates how much a treatment changes each patient's chance of being alive at every time of follow-up, from censored randomised or observational data. The estimator is the Deep Survival Learner of Sun, Kang and Li (2026) \doi{10.48550/arXiv.2604.10398}: cross-fitted doubly robust scores and one neural network for the whole curve. Also gives average and subgroup effects with confidence bands, tests of heterogeneity, diagnostics and plots.
+Estimates how much a treatment changes each patient's chance of being alive at every time of follow-up, from censored randomised or observational data. The estimator is the Deep Survival Learner of Sun, Kang and Li (2026) \doi{10.48550/arXiv.2604.10398}: cross-fitted doubly robust scores and one neural network for the whole curve. Handles competing risks, several arms, delayed entry and multiply imputed data. Also gives average and subgroup effects with confidence bands, tests of heterogeneity, treatment rules, sensitivity analyses, diagnostics, plots and a report.
+}
+\author{
+\strong{Maintainer}: The dslr authors \email{maintainer@dslr.invalid}
+
 }
 \keyword{internal}

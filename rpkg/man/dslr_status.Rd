@@ -11,10 +11,12 @@ A list that prints as a short report: \code{ready} (\code{TRUE} if \code{\link[=
 path in use), \code{packages} (the versions found), and \code{problem} and \code{fix} (\code{NULL} when ready).
 }
 \description{
-Starts Python and imports every dependency. If that fails, says why and how to fix it.
+Starts Python and makes a tiny fit. If that fails, says why and how to fix it.
 }
 \examples{
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 dslr_status()
+\dontshow{\}) # examplesIf}
 }
 \seealso{
 \code{\link[=install_dslr]{install_dslr()}}

@@ -4,7 +4,15 @@
 \alias{effect_profile}
 \title{The effect as one covariate varies}
 \usage{
-effect_profile(fit, vary, values = NULL, scale = "survival", level = 0.95)
+effect_profile(
+  fit,
+  vary,
+  values = NULL,
+  scale = "survival",
+  level = 0.95,
+  times = NULL,
+  arm = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
@@ -17,6 +25,11 @@ effect_profile(fit, vary, values = NULL, scale = "survival", level = 0.95)
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}
 
 \item{level}{The confidence level.}
+
+\item{times}{By default the fit's own. With \code{method = "stable"}, any times up to its largest.}
+
+\item{arm}{With several arms, the one to compare with the control. A matrix needs it; without
+it, a table holds every comparison under a column \code{arm}.}
 }
 \value{
 A data frame: the covariate, \code{time} and \code{estimate}. If the fit has intervals, also
@@ -27,7 +40,7 @@ The effect of treatment over time for a typical patient, whose other covariates 
 or most common level, at several values of one covariate.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:3, seed = 1)
 effect_profile(fit, "age", values = c(45, 70))

@@ -4,7 +4,15 @@
 \alias{effect_projection}
 \title{How the effect changes with chosen covariates}
 \usage{
-effect_projection(fit, on = NULL, scale = "survival", level = 0.95)
+effect_projection(
+  fit,
+  on = NULL,
+  scale = "survival",
+  level = 0.95,
+  times = NULL,
+  target = "all",
+  arm = NULL
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
@@ -17,6 +25,14 @@ factor compares each level with its first.}
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}
 
 \item{level}{The confidence level.}
+
+\item{times}{Some of the fit's times. By default all.}
+
+\item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
+which gives most weight to patients who could have had either treatment.}
+
+\item{arm}{With several arms, the one to compare with the control. By default each in turn,
+under a column \code{arm}.}
 }
 \value{
 A data frame: \code{term}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and
@@ -28,7 +44,7 @@ best linear projection). A coefficient is the change in the effect per unit of i
 the others in \code{on} held fixed. The true effect need not be linear.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 5, seed = 1)
 effect_projection(fit, on = c("age", "sex"))

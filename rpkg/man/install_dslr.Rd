@@ -20,7 +20,8 @@ The path of the environment's Python, invisibly.
 Makes a private Python environment in \code{tools::R_user_dir("dslr")} and installs the dependencies
 there. Later R sessions use it, unless \code{RETICULATE_PYTHON} or \code{\link[reticulate:use_python]{reticulate::use_python()}} names
 another. Running it again repairs the environment. With reticulate 1.41 or later this step is
-optional, because reticulate fetches the same dependencies on first use.
+optional, because reticulate fetches the same dependencies on first use, and the extras when
+a fit asks for them.
 }
 \examples{
 \dontrun{

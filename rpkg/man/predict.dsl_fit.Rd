@@ -10,7 +10,8 @@
   times = NULL,
   scale = "survival",
   ...,
-  fit
+  fit,
+  arm = NULL
 )
 }
 \arguments{
@@ -25,6 +26,9 @@ each predicted by models that never saw it.}
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}
 
 \item{...}{Must be empty.}
+
+\item{arm}{With several arms, the one to compare with the control. A matrix needs it; without
+it, a table holds every comparison under a column \code{arm}.}
 }
 \value{
 A matrix with one row per row of the data and one column per time. Training rows that
@@ -33,10 +37,10 @@ were left out of the fit are \code{NA}.
 \description{
 For a patient with these covariates: the chance of being alive at each time if treated, minus
 the chance if not (the conditional average treatment effect, CATE). Positive values favour
-treatment.
+treatment. With competing risks it is the fall in the patient's risk of the event.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 predict(fit, data.frame(age = c(45, 70), sex = 1, node4 = 0))

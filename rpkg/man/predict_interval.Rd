@@ -9,7 +9,8 @@ predict_interval(
   newdata = NULL,
   times = NULL,
   scale = "survival",
-  level = 0.95
+  level = 0.95,
+  arm = NULL
 )
 }
 \arguments{
@@ -24,6 +25,9 @@ each predicted by models that never saw it.}
 \code{"rmst"} for the difference in time alive up to then (restricted mean survival time).}
 
 \item{level}{The confidence level.}
+
+\item{arm}{With several arms, the one to compare with the control. A matrix needs it; without
+it, a table holds every comparison under a column \code{arm}.}
 }
 \value{
 A data frame, all times of row 1 first: \code{row} (the row's number in the data), \code{time},
@@ -43,7 +47,7 @@ about what will happen to one person.
 }
 
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 predict_interval(fit, data.frame(age = 60, sex = 1, node4 = 0))

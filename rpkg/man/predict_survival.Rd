@@ -18,7 +18,8 @@ each predicted by models that never saw it.}
 }
 \value{
 A data frame, row 1 first and its control arm first: \code{row} (the row's number in the
-data), \code{arm}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}.
+data), \code{arm}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. With competing
+risks a column \code{state} follows \code{arm}: \code{"event-free"}, \code{"event"} and \code{"competing"} add up to 1.
 }
 \description{
 For a patient with these covariates: the chance of being alive at each time without treatment,
@@ -30,7 +31,7 @@ The intervals are as in \code{\link[=predict_interval]{predict_interval()}}. Tho
 prognosis, so they can overlap where the effect is clear: judge that by its own interval.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 predict_survival(fit, data.frame(age = 60, sex = 1, node4 = 0), times = 1826)

@@ -4,10 +4,11 @@
 \alias{pseudo_outcomes}
 \title{The doubly robust scores behind a fit}
 \usage{
-pseudo_outcomes(fit)
+pseudo_outcomes(fit, arm = NULL)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
+\item{arm}{With several arms, the one to compare with the control. A matrix needs it; without
+it, a table holds every comparison under a column \code{arm}.}
 }
 \value{
 A matrix with one row per row of the training data (\code{NA} if left out) and one column per
@@ -19,7 +20,7 @@ on that patient. A score means nothing alone and may lie far outside -1 to 1, bu
 any group defined by covariates estimates that group's effect.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 colMeans(pseudo_outcomes(fit))

@@ -11,7 +11,10 @@ simulate_data(design, n = NULL, seed = NULL)
 like clinical data: \code{"null"}, \code{"constant"}, \code{"threshold"}, \code{"interaction"}, \code{"crossing"},
 \code{"delayed"}, \code{"few_treated"}, \code{"arm_censoring"}, \code{"ties"}, \code{"categorical"}, \code{"composite"},
 \code{"clustered"}, \code{"faint_binary"}, \code{"faint_rare"}, \code{"faint_continuous"}, \code{"rare_treatment"},
-\code{"rare_events"}, \code{"accelerated"} or \code{"low_risk"}.}
+\code{"rare_events"}, \code{"accelerated"} or \code{"low_risk"}. With a competing event, coded 2:
+\code{"competing"}, \code{"competing_composite"}. With arms 0 to 2: \code{"three_arms"},
+\code{"three_arms_composite"}. With a column \code{entry}: \code{"late_entry"}, \code{"late_entry_composite"}.
+With all three: \code{"combined"}.}
 
 \item{n}{The number of patients. By default the design's own.}
 
@@ -19,15 +22,16 @@ like clinical data: \code{"null"}, \code{"constant"}, \code{"threshold"}, \code{
 }
 \value{
 A list: \code{data} (with \code{time}, \code{event}, \code{treatment}, the covariates and, in \code{"clustered"},
-\code{cluster}), the names of the \code{covariates}, and \code{true_cate(times, scale = "survival")}, which
-returns the true effects as a matrix of patients by times.
+\code{cluster}), the names of the \code{covariates}, any \code{arguments} that \code{\link[=dsl]{dsl()}} needs for the design,
+and \code{true_cate(times, scale = "survival", arm = NULL)}, which returns
+the true effects as a matrix of patients by times.
 }
 \description{
 Draws patients for whom the true effect of treatment on survival can be computed exactly, so that
 an estimate can be held against it.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 cohort <- simulate_data("simple", n = 500, seed = 1)
 fit <- dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1)
 mean((predict(fit) - cohort$true_cate(fit$times))^2)

@@ -6,7 +6,7 @@
 \alias{print.summary.dsl_fit}
 \title{Print or summarise a fit}
 \usage{
-\method{summary}{dsl_fit}(object, ..., level = 0.95)
+\method{summary}{dsl_fit}(object, ..., level = 0.95, times = NULL, target = "all")
 
 \method{print}{dsl_fit}(x, ...)
 
@@ -19,26 +19,35 @@
 
 \item{level}{The confidence level.}
 
+\item{times}{Some of the fit's times. By default up to five.}
+
+\item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
+which gives most weight to patients who could have had either treatment.}
+
 \item{x}{A fit, or its summary.}
 }
 \value{
 \code{summary()} returns a list with the fit's \code{study}, \code{settings} and \code{warnings}, and the
-tables \code{effect}, \code{rmst}, \code{calibration}, \code{ranking} and \code{effective_sample_size}, whose survival
-differences are proportions. \code{print()} returns \code{x} invisibly.
+tables \code{effect}, \code{ratio}, \code{nnt}, \code{rmst}, \code{modification}, \code{calibration}, \code{ranking} and
+\code{effective_sample_size}, whose survival differences are proportions. In \code{nnt} a negative number
+is for one more patient harmed. Where \code{through.infinity} is \code{TRUE}, the effect's interval spans
+0, and the number's runs from \code{conf.low} up through infinity to \code{conf.high}.
+\code{print()} returns \code{x} invisibly.
 }
 \description{
 \code{print()} says who is compared with whom, how much treating everyone rather than no one changes
 the chance of being alive at a few times, whether the effect differs between patients, and what
-the fit warned of. \code{summary()} adds the difference in mean time alive (RMST), the targeting test
-of \code{\link[=effect_ranking]{effect_ranking()}}, each arm's effective size and the fit's settings.
+the fit warned of. \code{summary()} adds risk ratios, the number needed to treat, the difference in
+mean time alive (RMST), the targeting test of \code{\link[=effect_ranking]{effect_ranking()}}, each arm's effective size and
+the fit's settings.
 }
 \details{
-The effect is said to differ between patients when \code{\link[=effect_calibration]{effect_calibration()}} has a p-value below
-0.05. Without Python, or for a fit saved without patients, both show what they can and say why
+The effect is said to differ between patients when the test of \code{"any"} in \code{\link[=effect_modification]{effect_modification()}}
+has a p-value below 0.05. Without Python, or for a fit saved without patients, both show what they can and say why
 the estimates are missing.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 fit

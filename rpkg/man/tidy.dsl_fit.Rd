@@ -13,12 +13,23 @@
   target = "all",
   scale = "survival",
   conf.int = TRUE,
-  conf.level = 0.95
+  conf.level = 0.95,
+  times = NULL,
+  measure = "difference",
+  arm = NULL
 )
 
 \method{glance}{dsl_fit}(x, ...)
 
-\method{augment}{dsl_fit}(x, data = NULL, newdata = NULL, ..., times = NULL, scale = "survival")
+\method{augment}{dsl_fit}(
+  x,
+  data = NULL,
+  newdata = NULL,
+  ...,
+  times = NULL,
+  scale = "survival",
+  arm = NULL
+)
 }
 \arguments{
 \item{x}{A fit from \code{\link[=dsl]{dsl()}}.}
@@ -37,12 +48,19 @@ which gives most weight to patients who could have had either treatment.}
 
 \item{conf.level}{The confidence level.}
 
+\item{times}{Some of the fit's times. By default all.}
+
+\item{measure}{\code{"difference"}, or \code{"ratio"} for treated over control: of the event's risks, so
+that below 1 favours treatment; or with \code{scale = "rmst"}, of the mean times alive (with
+competing risks, of the times lost to the event).}
+
+\item{arm}{With several arms, the one to compare with the control. By default each in turn,
+under a column \code{arm}.}
+
 \item{data}{The data given to \code{\link[=dsl]{dsl()}}, unchanged. Their effects are out of fold, and \code{NA} in rows
 that were left out. With neither \code{data} nor \code{newdata}, \code{.row} numbers those rows.}
 
 \item{newdata}{Other patients' covariates.}
-
-\item{times}{By default the fit's own. With \code{method = "stable"}, any times up to its largest.}
 }
 \value{
 A data frame.
@@ -50,8 +68,10 @@ A data frame.
 \item \code{tidy()}: \code{term} (the treatment's name), then the columns of \code{\link[=average_effect]{average_effect()}}.
 \item \code{glance()}: \code{nobs}, \code{n.treated}, \code{n.control}, \code{nevent}, \code{n.left.out}, \code{n.times}, \code{method},
 \code{n.warnings}, and from \code{\link[=effect_calibration]{effect_calibration()}} \code{calibration.slope} and
-\code{p.value.heterogeneity}, which are \code{NA} for a fit saved without patients.
-\item \code{augment()}: one row for each row given, with a column \verb{.effect_<time>} for each time.
+\code{p.value.heterogeneity}, which are \code{NA} for a fit saved without patients. With several
+arms there is no one slope, and the p-value is the least after Bonferroni's adjustment.
+\item \code{augment()}: one row for each row given, with a column \verb{.effect_<time>} for each time; with
+several arms and no \code{arm}, \verb{.effect_<arm>_<time>}.
 }
 }
 \description{
@@ -61,7 +81,7 @@ adds each patient's own effect to the data. Survival differences are proportions
 values favour treatment.
 }
 \examples{
-\dontshow{if (dslr_status()$ready) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
+\dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 trial <- transform(subset(survival::colon, etype == 2 & rx != "Lev"), years = time / 365.25)
 fit <- dsl(Surv(years, status) ~ age + sex + node4, trial, "rx", times = c(3, 5), seed = 1)
 tidy(fit, by = "sex")

@@ -1,6 +1,6 @@
 """Array types, and ways through many rows that keep memory flat."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,3 +32,11 @@ def spread_out(rows: int, most: int) -> Array:
     if rows <= most:
         return np.arange(rows)
     return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
+def mean_of(arrays: Iterable[Array]) -> Array:
+    """In the memory of the first, which it overwrites."""
+    total, count = next(arrays := iter(arrays)), 1
+    for array in arrays:
+        total, count = np.add(total, array, out=total), count + 1
+    return total if count == 1 else np.divide(total, count, out=total)

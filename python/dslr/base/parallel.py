@@ -12,13 +12,14 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from dslr.base.arrays import Array, row_chunks
-from dslr.errors import InputError
+from dslr.errors import InputError, recorded_warnings, warn
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], object]
 
 _QUIET_SECONDS = 2.0
 _THREADS = 2
+_LARGE_COHORT = 4000
 _CHUNKS_FOR_THREADS = 16
 _DOUBLE_PRECISION_ROWS = 20_000
 
@@ -34,9 +35,10 @@ def one_thread() -> Any:
     return _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas")
 
 
-def _run_task(task: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    with one_thread():
-        return task(*arguments)
+def _run_task(task: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, list[str]]:
+    """The result and its warnings, which from another thread or machine would reach nobody."""
+    with one_thread(), recorded_warnings(hold=True) as doubts:
+        return task(*arguments), doubts
 
 
 def fill_by_rows(
@@ -69,6 +71,7 @@ class Workers:
     def __init__(self, n_jobs: int | None = 1, report: Progress | None = None) -> None:
         self.n_jobs, self.report = n_jobs, report
         self.done = self.total = 0
+        self.warned: set[str] = set()
 
     def advance(self, units: int = 1) -> None:
         self.done += units
@@ -80,7 +83,7 @@ class Workers:
     ) -> Iterator[Result]:
         """The results in order. Each counts for `units` of progress."""
         if self.n_jobs == 1 or len(arguments) == 1:
-            results: Any = (task(*each) for each in arguments)
+            results: Any = (_run_task(task, each) for each in arguments)
         else:
             from joblib import Parallel, delayed
 
@@ -88,7 +91,10 @@ class Workers:
             pool = Parallel(self.n_jobs, prefer="threads", batch_size=1, return_as="generator")
             results = pool(delayed(_run_task)(task, each) for each in arguments)
         try:
-            for result in results:
+            for result, doubts in results:
+                for message in sorted(set(doubts) - self.warned):
+                    self.warned.add(message)
+                    warn(message)
                 self.advance(units)
                 yield result
         except BaseException:
@@ -100,7 +106,7 @@ class Workers:
 
 @contextmanager
 def start_workers(
-    n_jobs: int | None, scheduler: str | None, progress: bool | Progress | None, large: bool
+    n_jobs: int | None, scheduler: str | None, progress: bool | Progress | None, patients: int
 ) -> Iterator[Workers]:
     """Workers for one fit. Left to itself, a large job takes two threads: more cost memory."""
     with ExitStack() as stack:
@@ -108,7 +114,7 @@ def start_workers(
         if scheduler is not None:
             stack.enter_context(_dask_cluster(scheduler))
         if n_jobs is None and not _backend_chosen():
-            n_jobs = _THREADS if large else 1
+            n_jobs = _THREADS if patients >= _LARGE_COHORT else 1
         yield Workers(n_jobs, progress if callable(progress) else _bar(progress, stack))
 
 

@@ -8,15 +8,18 @@ import pandas as pd
 from dslr.base import limits
 from dslr.base.arrays import Array
 from dslr.cohort import outcome
-from dslr.cohort.columns import Column
+from dslr.cohort.arms import check_arms, decode_arm
+from dslr.cohort.codes import read_codes
+from dslr.cohort.columns import Column, holds_durations
 from dslr.cohort.covariates import read_covariate
 from dslr.cohort.encoder import Encoder
+from dslr.cohort.events import decode_event
 from dslr.cohort.frames import Frame, column_name
 from dslr.cohort.gaps import uneven_loss, warn_about_gaps
 from dslr.cohort.leaks import warn_about_leaks
 from dslr.cohort.operations import Rows
 from dslr.cohort.records import Cohort, IndexLevel, Study
-from dslr.cohort.repeats import warn_about_repeats
+from dslr.cohort.repeats import refuse_pieces, warn_about_repeats
 from dslr.cohort.standardise import learn_encoder
 from dslr.cohort.terms import Term, nodes
 from dslr.cohort.variables import describe
@@ -35,45 +38,60 @@ def build_cohort(
     weights: str | None = None,
     cluster: str | None = None,
     n_times: int = 50,
+    competing: object = None,
+    control: object = None,
+    entry: str | None = None,
+    argument: str = "data",
 ) -> tuple[Cohort, Encoder, Study]:
     """Check and encode a data frame. Nothing returned shares memory with it."""
-    frame = Frame(data, "data")
+    frame = Frame(data, argument)
     time, event = column_name("time", time), column_name("event", event)
     treatment = column_name("treatment", treatment)
     weights = None if weights is None else column_name("weights", weights)
     cluster = None if cluster is None else column_name("cluster", cluster)
+    entry = None if entry is None else column_name("entry", entry)
     terms, total = _read_terms(covariates), len(frame.data)
     limits.check_times(total, n_times)
     limits.check_columns(total, len(terms))
     names = list(dict.fromkeys(name for term in terms for name in term.variables()))
-    _check_roles(frame, {"time": time, "event": event, "treatment": treatment}, names)
+    roles = {"time": time, "event": event, "treatment": treatment}
+    _check_roles(frame, roles | ({} if entry is None else {"entry time": entry}), names)
     if total == 0:
-        raise InputError("`data` has no rows.")
+        raise InputError(f"`{argument}` has no rows.")
 
     follow_up = outcome.read_follow_up(frame[time], time)
-    status = outcome.read_codes(frame[event], event)
-    assigned = outcome.read_codes(frame[treatment], treatment)
+    status = read_codes(frame[event], event)
+    assigned = read_codes(frame[treatment], treatment)
     lacking = {
         f"missing `{time}`": np.isnan(follow_up),
         f"missing `{event}`": status.missing(),
         f"missing `{treatment}`": assigned.missing(),
     }
+    entered = None
+    if entry is not None:
+        entered = outcome.read_entry(frame[entry], entry, frame[time], follow_up)
+        lacking[f"missing `{entry}`"] = np.isnan(entered)
+        lacking[f"no time between `{entry}` and `{time}`"] = (entered == follow_up) & (entered > 0)
     weight = np.ones(total)
     if weights is not None:
         weight = outcome.read_weights(frame[weights], weights, _complete(lacking))
         lacking[f"a weight of 0 in `{weights}`"] = weight == 0
     rows = np.flatnonzero(_complete(lacking))
     if len(rows) == 0:
-        raise InputError(f"No row of `data` can be used: {_reasons(lacking)}.")
+        raise InputError(f"No row of `{argument}` can be used: {_reasons(lacking)}.")
     kept = slice(None) if len(rows) == total else rows
 
-    died = outcome.decode_event(_present(status, kept), event_value)
-    arm, arms = outcome.decode_arm(_present(assigned, kept), treated, frame[treatment])
-    patients, events = _by_arm(arm), _by_arm(arm[died])
-    outcome.check_arms(treatment, arms, patients, events)
+    events = decode_event(_present(status, kept), event_value, competing)
+    died = events.of_interest if events.competing is None else events.of_interest | events.competing
+    arm, arms = decode_arm(_present(assigned, kept), frame[treatment], treated, control)
+
+    def by_arm(among: Array | slice) -> tuple[int, ...]:
+        return tuple(np.bincount(arm[among], minlength=len(arms)).tolist())
+
+    check_arms(treatment, arms, by_arm(slice(None)), by_arm(events.of_interest))
     codes = None
     if cluster is not None:
-        codes = outcome.read_clusters(frame[cluster].iloc[kept], cluster, arm)
+        codes = outcome.read_clusters(frame[cluster].iloc[kept], cluster, arm, arms)
     cleaned, encoder = _read_covariates(frame, kept, terms, names)
 
     if len(rows) < total:
@@ -95,10 +113,24 @@ def build_cohort(
         n_input=total,
         index_levels=tuple(IndexLevel.of(index.get_level_values(k)) for k in range(index.nlevels)),
         covariates=tuple(cleaned.columns.values()),
+        competing=events.competing,
+        entry=entered[rows] + 0.0 if entered is not None and entered[rows].any() else None,
     )
+    refuse_pieces(cohort, entry)
     warn_about_repeats(cohort)
-    left_out = total - len(rows)
-    study = Study(time, event, treatment, weights, cluster, arms, patients, events, left_out)
+    study = Study(
+        *(time, event, treatment, weights, cluster, arms),
+        patients=by_arm(slice(None)),
+        events=by_arm(events.of_interest),
+        left_out=total - len(rows),
+        event_label=events.label,
+        competing=events.competing_labels,
+        competing_events=() if events.competing is None else by_arm(events.competing),
+        censored=events.censored_labels,
+        entry=entry,
+        first_entry=0.0 if cohort.entry is None else float(f"{cohort.entry.min():.2g}"),
+        in_days=holds_durations(frame[time]),
+    )
     return cohort, encoder, study
 
 
@@ -142,11 +174,6 @@ def _reasons(lacking: dict[str, Array]) -> str:
 
 def _present(column: Column, kept: Array | slice) -> Column:
     return column.take(kept).relabel(column.levels or ())
-
-
-def _by_arm(arm: Array) -> tuple[int, int]:
-    treated = int(np.count_nonzero(arm))
-    return len(arm) - treated, treated
 
 
 def _read_covariates(

@@ -65,6 +65,10 @@ def is_categorical(series: pd.Series) -> bool:
     return isinstance(series.dtype, pd.CategoricalDtype) or str(series.dtype).startswith("dict")
 
 
+def holds_durations(series: pd.Series) -> bool:
+    return series.dtype.kind == "m" or pd.api.types.infer_dtype(series).startswith("timedelta")
+
+
 def read_column(series: pd.Series, name: str) -> Column:
     """Numeric types as float64, durations in days, all else as tidied labels.
 

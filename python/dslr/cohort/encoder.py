@@ -13,7 +13,7 @@ from dslr.base.arrays import Array, row_chunks
 from dslr.cohort.columns import LARGEST_NUMBER, refuse_infinite
 from dslr.cohort.frames import Frame
 from dslr.cohort.operations import Rows
-from dslr.cohort.terms import Term
+from dslr.cohort.terms import Term, nodes
 from dslr.cohort.variables import Variable
 from dslr.cohort.wording import counted, listed, quoted, rows_where
 from dslr.errors import InputError, warn
@@ -57,6 +57,12 @@ class Encoder:
     def signs(self) -> Array:
         """-1 for each column of x that falls as its label rises, 1 for the others."""
         return np.sign([feature.factor for feature in self.features] or [1.0])
+
+    @property
+    def factors(self) -> set[str]:
+        """The covariates that a term makes categories of, though their columns may be numbers."""
+        found = (node for term in self.terms for node in nodes(term.tree(), "factor"))
+        return {node["args"][0].get("name") for node in found}
 
     def variable(self, name: str) -> Variable:
         for variable in self.variables:

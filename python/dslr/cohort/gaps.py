@@ -59,15 +59,17 @@ def warn_about_gaps(columns: list[Column], arm: Array) -> None:
         f"Covariates have missing values: {listed(gaps)}. These rows were kept: a missing number "
         "takes the training mean and an indicator, and a missing category is a level of its own."
     )
-    if confounders := [f"`{c.name}`" for c in gapped if _predicts_treatment(c, arm)]:
+    if confounders := [
+        f"`{c.name}`" for c in gapped if any(_predicts(c, arm == a) for a in range(arm.max() + 1))
+    ]:
         message += (
             f" The arms differ in {listed(confounders)}, and mean imputation leaves confounding in "
-            "those rows. Fit multiply imputed data instead, and pool the results."
+            f"those rows. Give multiply imputed data instead: {spell('a list of data frames', 'a `mids` from mice')}."
         )
     warn(message)
 
 
-def _predicts_treatment(column: Column, arm: Array) -> bool:
+def _predicts(column: Column, arm: Array) -> bool:
     values, arm = column.values[~column.missing()], arm[~column.missing()]
     if column.levels is None:
         return _differs(values, arm)

@@ -1,5 +1,6 @@
 """The analysed patients, and the description of the study that outlives them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,25 +8,65 @@ import numpy as np
 import pandas as pd
 
 from dslr.base.arrays import Array
+from dslr.cohort import text
 from dslr.cohort.columns import Column
 from dslr.cohort.encoder import unknown_covariate
+from dslr.cohort.wording import quoted
 
 Label = str | int | float | None
 
 
 @dataclass(frozen=True)
 class Study:
-    """Who is compared with whom. Pairs are (control, treated)."""
+    """Who is compared with whom. Counts are by arm, and the control comes first."""
 
     time: str
     event: str
     treatment: str
     weights: str | None
     cluster: str | None
-    arms: tuple[str, str]
-    patients: tuple[int, int]
-    events: tuple[int, int]
+    arms: tuple[str, ...]
+    patients: tuple[int, ...]
+    events: tuple[int, ...]  # of interest
     left_out: int
+    event_label: str | None = None  # empty if the coding made it obvious; unknown in format 1
+    competing: tuple[str, ...] = ()  # the labels of competing events
+    competing_events: tuple[int, ...] = ()
+    censored: tuple[str, ...] = ()  # the labels that count as censoring, if there are several
+    entry: str | None = None
+    first_entry: float = 0.0  # rounded
+    in_days: bool = False  # whether the time column held durations
+
+    @property
+    def event_name(self) -> str:
+        return _names(self.event, [self.event_label or "1"])[0]
+
+    @property
+    def competing_name(self) -> str:
+        return " or ".join(_names(self.event, self.competing))
+
+    @property
+    def arm_names(self) -> tuple[str, ...]:
+        return _names(self.treatment, self.arms)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of any result must know of the design."""
+        notes = []
+        if self.competing:
+            notes.append(f"The event is {self.event_name}, and {self.competing_name} competes.")
+        if self.censored:
+            notes.append(f"Counted as censoring: {quoted(self.censored)}.")
+        if self.entry is not None:
+            since = f", given no event by {self.first_entry:g}" if self.first_entry else ""
+            notes.append(f"Delayed entry at {self.entry}{since}.")
+        return notes
+
+
+def _names(column: str, labels: Sequence[str]) -> tuple[str, ...]:
+    """For a reader: codes such as 0 and 1 say nothing without their column."""
+    worded = any(isinstance(text.meaning(label), str) for label in labels)
+    return tuple(label if worded else f"{column} = {label}" for label in labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +122,20 @@ class Cohort:
 
     x: Array  # (n, d) float32
     time: Array  # float64
-    event: Array  # bool
-    arm: Array  # int8, 1 = treated
+    event: Array  # bool, of any cause
+    arm: Array  # int8, 0 = control
     weight: Array  # float64 with mean 1
     cluster: Array | None  # codes 0..C-1 by first appearance
     rows: Array  # positions in the input frame
     n_input: int
     index_levels: tuple[IndexLevel, ...] = ()
     covariates: tuple[Column, ...] = ()
+    competing: Array | None = None  # which events are of a competing cause
+    entry: Array | None = None  # None if all enter at time 0
+
+    @property
+    def of_interest(self) -> Array:
+        return self.event if self.competing is None else self.event & ~self.competing
 
     def index(self) -> pd.Index:
         """The index of the whole input frame, rows left out included."""

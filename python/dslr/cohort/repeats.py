@@ -4,10 +4,11 @@ import numpy as np
 
 from dslr.base.arrays import Array, row_chunks
 from dslr.cohort.records import Cohort
-from dslr.errors import warn
+from dslr.errors import InputError, warn
 
 _MOST_COPIES = 50
 _FEWEST_SETS = 20
+_FEWEST_PIECES = 10
 
 
 def warn_about_repeats(cohort: Cohort) -> None:
@@ -26,6 +27,45 @@ def warn_about_repeats(cohort: Cohort) -> None:
         "intervals that are too narrow, and false heterogeneity. Keep one row for each patient, or "
         "name the patient in `cluster` if copies are meant, as after matching with replacement."
     )
+
+
+def refuse_pieces(cohort: Cohort, entry: str | None) -> None:
+    """Refuse rows that start where another row ends, far more often than chance explains."""
+    if cohort.entry is None or (late := cohort.entry > cohort.entry.min()).sum() < _FEWEST_PIECES:
+        return
+    if _continued(cohort, cohort.entry, late):
+        raise InputError(
+            f"Many rows have `{entry}` equal to the time at which another row ends, as start-stop "
+            "data do. Several rows for one patient, and covariates or treatments that change over "
+            "time, are not supported. Keep one row for each patient, with the arm and covariates "
+            "at time 0."
+        )
+
+
+def _continued(cohort: Cohort, entry: Array, late: Array) -> bool:
+    """A patient's pieces may be known by their place, by what they share, or by exact times."""
+    exits, counts = np.unique(cohort.time, return_counts=True)
+    place = np.minimum(np.searchsorted(exits, entry), len(exits) - 1)
+    meeting = counts[place] * (exits[place] == entry) * late  # the rows that each could continue
+
+    def beyond_chance(found: Array, chance: float) -> bool:
+        expected = np.minimum(chance * meeting, 1).sum()
+        return bool(found.sum() > max(expected + 5 * np.sqrt(expected + 1), late.sum() / 2))
+
+    if beyond_chance(late & (entry == np.roll(cohort.time, 1)), 1 / len(entry)):
+        return True
+    for patient in (_fingerprints(cohort.x), cohort.cluster):
+        if patient is not None:
+            mark = patient.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+            found = late & np.isin(mark ^ entry.view(np.uint64), mark ^ cohort.time.view(np.uint64))
+            firsts = patient[~found]
+            if beyond_chance(found, _pairs(firsts) / max(len(firsts) * (len(firsts) - 1) / 2, 1)):
+                return True
+    # Every start is an end, though a time just beside it often is not.
+    starts, step = np.unique(entry[late]), np.diff(exits).min(initial=np.inf)
+    beside = exits[np.minimum(np.searchsorted(exits, starts + step / 2), len(exits) - 1)]
+    chance = np.mean(np.abs(beside - starts) < 1.5 * step)
+    return bool(meeting[late].all() and chance ** len(starts) < 1e-6)
 
 
 def _fingerprints(x: Array) -> Array:

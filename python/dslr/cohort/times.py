@@ -1,5 +1,6 @@
 """The times at which effects are reported, held against the follow-up that supports them."""
 
+import re
 from collections.abc import Iterable, Mapping, Sized
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from dslr.base import limits
 from dslr.base.arrays import Array
-from dslr.cohort.columns import as_numbers, read_column
+from dslr.cohort.columns import as_numbers, holds_durations, read_column
 from dslr.cohort.records import Cohort, Study
 from dslr.cohort.text import label_of
 from dslr.cohort.wording import counted, listed
@@ -15,10 +16,11 @@ from dslr.errors import InputError, warn
 
 DEFAULT_TIMES = 50
 _SLIVER, _FEW_EVENTS = 1 / 12, 0.1  # years read as months reach no further
+_UNIT = re.compile(r"day|year|yrs?\b|month|week|hour|minute|second", re.I)
 _ROUNDING = 2.0**-23  # of single precision
 
 
-def read_times(times: object) -> Array:
+def read_times(times: object, study: Study | None = None) -> Array:
     """One or more times as float64 in the order given; durations become days."""
     if isinstance(times, np.ndarray) and times.ndim != 1 and times.squeeze().ndim <= 1:
         times = times.ravel()
@@ -31,6 +33,8 @@ def read_times(times: object) -> Array:
     series = pd.Series(list(times))
     if series.empty:
         raise InputError("`times` is empty. Give at least one time.")
+    if study is not None and holds_durations(series):
+        _check_unit(study)
     values = np.array(as_numbers(read_column(series, "times"), pd.RangeIndex(1, len(series) + 1)))
     wrong = ~(np.isfinite(values) & (values >= 0))
     if wrong.any():
@@ -39,9 +43,20 @@ def read_times(times: object) -> Array:
     return values + 0.0
 
 
+def _check_unit(study: Study) -> None:
+    """Durations are read in days, which a column of plain numbers may not count."""
+    named = _UNIT.search(study.time)
+    if study.in_days or (named and named[0].lower() == "day"):
+        return
+    doubt = f"The times are durations, but `{study.time}` holds plain numbers"
+    if named:
+        raise InputError(f"{doubt} that seem not to be days. Give numbers in that column's unit.")
+    warn(f"{doubt}, which were taken to be days. If they are not, give numbers in their unit.")
+
+
 def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
     """The user's times once checked, or the default grid."""
-    by_arm = [cohort.time[cohort.arm == arm] for arm in (0, 1)]
+    by_arm = [cohort.time[cohort.arm == arm] for arm in range(len(study.arms))]
     usable = float(min(time.max() for time in by_arm))
     follow_up = " and ".join(
         f'from {time.min():g} to {time.max():g} in arm "{label}"'
@@ -49,7 +64,7 @@ def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
     )
     if usable == 0:
         raise InputError(f"An arm has no follow-up: `{study.time}` runs {follow_up}.")
-    grid = _default_grid(cohort, usable) if times is None else read_times(times)
+    grid = _default_grid(cohort, usable) if times is None else read_times(times, study)
     limits.check_times(cohort.n_input, len(grid))
     # 3 * 1.1 is not past follow-up that ends at 3.3.
     grid[(grid > usable) & (grid <= usable * (1 + _ROUNDING))] = usable
@@ -63,7 +78,7 @@ def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
     inside = int(np.count_nonzero(cohort.event & (cohort.time <= last)))
     # A quantile and a share, since the longest follow-up and a count grow with the cohort.
     sliver = last < _SLIVER * np.quantile(cohort.time, 0.9)
-    sliver &= inside < _FEW_EVENTS * sum(study.events)
+    sliver &= inside < _FEW_EVENTS * cohort.event.sum()
     if last > 0 and (inside == 0 or sliver):
         found = f"only {counted(inside, 'event')}" if inside else "no events"
         warn(

@@ -11,14 +11,15 @@ from dslr.scores import Scores
 
 _MANY = 0.1
 _FEW_EFFECTIVE = 20
-_FEW_AT_RISK = 5
+_FEW_AT_RISK = _FEW_EVENTS = 5
+_NOTABLE_HAZARD = 0.02
 _LOW_CENSORING_SURVIVAL = 0.05
 
 
 def warn_about_support(
     cohort: Cohort, encoder: Encoder, study: Study, settings: Settings, scores: Scores, times: Array
 ) -> None:
-    """Warn of poor overlap, uneven weights, heavy censoring and thin follow-up.
+    """Warn of poor overlap, uneven weights, heavy censoring, few events and thin follow-up.
 
     The messages are kept in fits saved without patients, so they quote no patient's values.
     """
@@ -33,13 +34,54 @@ def warn_about_support(
             f"{share:.0%} of patients. Late estimates rest on a few large weights and on the "
             "survival model. End `times` earlier."
         )
-    control, treated = (support.at_risk(cohort.time[cohort.arm == arm], times) for arm in (0, 1))
-    if (thin := np.minimum(control, treated) < _FEW_AT_RISK).any():
+    arms = range(len(study.arms))
+    at_risk = np.array([support.at_risk(cohort, cohort.arm == arm, times) for arm in arms])
+    # Risk sets that are still filling have their own warning.
+    late = times >= times[at_risk.min(axis=0).argmax()] if cohort.entry is not None else True
+    if (thin := (at_risk.min(axis=0) < _FEW_AT_RISK) & late).any():
         end = "earlier" if thin.all() else f"at {times[~thin].max():g}"
         warn(
-            f"Few patients are at risk at time {times.max():g}: {treated.min()} in arm "
-            f'"{study.arms[1]}" and {control.min()} in arm "{study.arms[0]}". Estimates and '
-            f"intervals there are unreliable. End `times` {end}."
+            f"Few patients are at risk at time {times.max():g}: "
+            f"{_by_arm(study, at_risk[:, times.argmax()])}. Estimates and intervals there are "
+            f"unreliable. End `times` {end}."
+        )
+    _warn_about_events(cohort, study, times)
+    if cohort.entry is not None:
+        _warn_about_early_risk_sets(cohort, study, times.max())
+
+
+def _by_arm(study: Study, counts: Array) -> str:
+    order = (*range(1, len(counts)), 0)
+    return " and ".join(f'{counts[arm]:,} in arm "{study.arms[arm]}"' for arm in order)
+
+
+def _warn_about_events(cohort: Cohort, study: Study, times: Array) -> None:
+    """A fine grid from time 0 starts with few events in any study, so a few such times may pass."""
+    times, event = np.unique(times), cohort.of_interest
+    after = np.nextafter(times, np.inf)
+    by_arm = [cohort.time[event & (cohort.arm == arm)] for arm in range(len(study.arms))]
+    events = np.array([support.before(moments, after) for moments in by_arm])
+    few = np.flatnonzero((events.min(axis=0) < _FEW_EVENTS) & events.any(axis=0))
+    if len(few) > _MANY * len(times):
+        warn(
+            f"Few events have happened by time {times[few[-1]]:g}: "
+            f"{_by_arm(study, events[:, few[-1]])}. Until then the standard errors are too small, "
+            "and so are p-values. Go by the intervals of average_effect() and adjusted_survival(), "
+            "which allow for it, or report later times."
+        )
+
+
+def _warn_about_early_risk_sets(cohort: Cohort, study: Study, last: float) -> None:
+    times, hazard, at_risk = support.early_risk_sets(cohort, last)
+    small = at_risk.min(axis=0) < support.SMALL_RISK_SET
+    if hazard[small].sum() > _NOTABLE_HAZARD:
+        start, fewest = times[small].max(), at_risk.min(axis=1).argmin()
+        warn(
+            f"Early risk sets are small: events happen while an arm has under {support.SMALL_RISK_SET} "
+            f'patients at risk (as few as {at_risk.min()} in arm "{study.arms[fewest]}"), until '
+            f"about time {start:.3g}. Chance there spoils the curves at every later time. Study "
+            f"those who are event-free at a later time: raise every `{study.entry}` to it, and "
+            "leave out the rows that end by then."
         )
 
 
@@ -58,58 +100,71 @@ def _warn_about_weights(cohort: Cohort, study: Study) -> None:
 def _warn_about_overlap(
     cohort: Cohort, encoder: Encoder, study: Study, settings: Settings, scores: Scores
 ) -> None:
-    propensity, bound = scores.propensity[1], scores.min_propensity[1]
+    chance, bounds = scores.propensity, scores.min_propensity
     share = scores.bounded(settings.min_censoring)[0].mean()
+    # Of two arms, one says it all.
+    arms = range(len(chance) == 2, len(chance))
+    bounded = f"being below {bounds[1]:.2g} or above {1 - bounds[0]:.3g}"
     observed = (
-        f"Propensities run from {propensity.min():.3f} to {propensity.max():.3f}, and those of "
-        f"{share:.1%} of patients are bounded, being below "
-        f"{bound:.2g} or above {1 - scores.min_propensity[0]:.3g}."
+        f"Propensities run from {chance[arms].min():.3f} to {chance[arms].max():.3f}, and those of "
+        f"{share:.1%} of patients are bounded{f', {bounded}' * (len(arms) == 1)}."
     )
     remedy = (
         "Effects for such patients are extrapolated. Restrict the data to patients who could have "
         'had either arm, or report average_effect() with `target` "overlap".'
     )
     # Patients who got an arm that was all but ruled out, against how many should have.
-    surprises = np.sum(np.choose(cohort.arm, scores.propensity) < bound)
-    if surprises > 5 * scores.propensity[scores.propensity < bound].sum() + 5:
+    bound = bounds[1:].min()
+    surprises = np.sum(np.choose(cohort.arm, chance) < bound)
+    if surprises > 5 * chance[chance < bound].sum() + 5:
         warn(
             f"`propensity_model` is too sure of itself: {surprises:,} patients got an arm to which "
             f"it gave a chance below {bound:.2g}. Their large weights make the estimates "
             'unreliable. Use a model that gives calibrated chances, such as "logistic".'
         )
-    elif region := support.one_sided_region(cohort.x, cohort.arm, cohort.cluster):
-        name, label = _covariate_of(encoder, region.column), encoder.labels[region.column]
-        highest = region.highest == (encoder.signs[region.column] > 0)
-        who = f"with the {'highest' if highest else 'lowest'} values of `{label}`"
-        if label.startswith(f"{name} = ") or label == f"{name} missing":
-            who = f"{'with' if highest else 'without'} `{name}`{label.removeprefix(name)}"
-        rare = int(region.treated / region.patients < cohort.arm.mean())
-        count = region.treated if rare else region.patients - region.treated
-        warn(
-            f"Overlap is poor: of the {region.patients:,} patients {who}, {count or 'none'} had "
-            f'`{study.treatment}` = "{study.arms[rare]}". {observed} {remedy}'
-        )
-    elif (extreme := support.extreme_propensities(propensity, cohort.arm).mean()) >= _MANY:
-        (difference,) = np.abs(
-            support.standardised_differences(
-                cohort.x, cohort.arm, cohort.weight, [np.ones(len(propensity))]
-            )
-        )
-        fault = ""
+        return
+    for arm in arms:
+        if found := _one_sided_region(cohort, encoder, study, arm):
+            warn(f"Overlap is poor: {found}. {observed} {remedy}")
+            return
+    extreme = [support.extreme_propensities(chance[arm], cohort.arm == arm) for arm in arms]
+    if (affected := np.any(extreme, axis=0).mean()) >= _MANY:
+        worst, fault = arms[np.sum(extreme, axis=1).argmax()], ""
+        what = f"`{study.treatment}` is nearly certain"
+        if len(arms) > 1:
+            what = f'an arm, most often "{study.arms[worst]}", is nearly ruled out'
         if encoder.features:
-            fault = (
-                f" The arms differ most in `{_covariate_of(encoder, int(difference.argmax()))}`, "
-                f"by {difference.max():.2f} standard deviations."
+            given, plain = 1 * (cohort.arm == worst), [np.ones(len(cohort.arm))]
+            (gaps,) = np.abs(
+                support.standardised_differences(cohort.x, given, cohort.weight, plain)
             )
-        warn(
-            f"Overlap is poor: `{study.treatment}` is nearly certain for {extreme:.0%} of "
-            f"patients. {observed}{fault} {remedy}"
-        )
+            fault = (
+                f" The arms differ most in `{_covariate_of(encoder, int(gaps.argmax()))}`, "
+                f"by {gaps.max():.2f} standard deviations."
+            )
+        warn(f"Overlap is poor: {what} for {affected:.0%} of patients. {observed}{fault} {remedy}")
     elif share > 0.5:
         warn(
             f"`min_propensity` bounds most patients, which can bias the estimates. {observed} "
             "Lower `min_propensity`."
         )
+
+
+def _one_sided_region(cohort: Cohort, encoder: Encoder, study: Study, arm: int) -> str | None:
+    """In words, any patients among whom `arm`, or every other, is all but absent."""
+    given = (cohort.arm == arm).astype(np.int8)
+    if not (region := support.one_sided_region(cohort.x, given, cohort.cluster)):
+        return None
+    name, label = _covariate_of(encoder, region.column), encoder.labels[region.column]
+    highest = region.highest == (encoder.signs[region.column] > 0)
+    who = f"with the {'highest' if highest else 'lowest'} values of `{label}`"
+    if label.startswith(f"{name} = ") or label == f"{name} missing":
+        who = f"{'with' if highest else 'without'} `{name}`{label.removeprefix(name)}"
+    count, what = region.treated, f'= "{study.arms[arm]}"'
+    if region.treated / region.patients >= given.mean():
+        count = region.patients - count
+        what = f'= "{study.arms[0]}"' if len(study.arms) == 2 else f'other than "{study.arms[arm]}"'
+    return f"of the {region.patients:,} patients {who}, {count or 'none'} had `{study.treatment}` {what}"
 
 
 def _covariate_of(encoder: Encoder, column: int) -> str:

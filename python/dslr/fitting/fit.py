@@ -1,31 +1,34 @@
 """`fit`: from a data frame to a Fit."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from dslr.base.arguments import flag, whole_number
-from dslr.base.parallel import Progress, start_workers
+from dslr.base.arrays import Array
+from dslr.base.parallel import Progress, Workers, start_workers
 from dslr.cohort import build_cohort, read_times, resolve_times
 from dslr.cohort.times import DEFAULT_TIMES
-from dslr.errors import InputError, recorded_warnings
+from dslr.errors import InputError, each_once, recorded_warnings
 from dslr.fitting.doubts import warn_about_support
-from dslr.fitting.options import known_log_odds, make_recipe, model_name
+from dslr.fitting.imputed import Built, build_each
+from dslr.fitting.known import known_chances
+from dslr.fitting.options import make_recipe, model_name
 from dslr.fitting.result import EffectModel, Fit, Settings
-from dslr.hazards.sample import Sample
 from dslr.learner.halves import HALF_SAMPLES, fit_half_samples
 from dslr.learner.network import Network
 from dslr.learner.paper import learn_paper
+from dslr.learner.recipe import Recipe
+from dslr.learner.splits import sample_of
 from dslr.learner.stable import learn_stable
-
-_LARGE_COHORT = 4000
 
 
 def fit(
-    data: pd.DataFrame,
+    data: pd.DataFrame | Sequence[pd.DataFrame],
     *,
     time: str,
     event: str,
@@ -50,6 +53,9 @@ def fit(
     progress: bool | Progress | None = None,
     scheduler: str | None = None,
     repeats: int | None = None,
+    competing: Any = None,
+    control: Any = None,
+    entry: str | None = None,
 ) -> Fit:
     """Learn how much treatment changes each patient's chance of being alive, at every time.
 
@@ -58,7 +64,7 @@ def fit(
     given the covariates and the arm.
 
     Args:
-        data: one row per patient.
+        data: one row per patient; or a list of imputed copies, which are pooled by Rubin's rules.
         time, event, treatment: the columns with follow-up time, event status and arm.
         covariates: the columns measured before treatment.
         times: where to report effects, in this order. By default 50 times, from the 20th to
@@ -69,12 +75,14 @@ def fit(
         survival_model, censoring_model: "cox", "km", "forest", or a lifelines or
             scikit-survival estimator.
         propensity_model: "logistic", "forest", "boosting", a scikit-learn classifier, or known
-            probabilities of treatment: one number, or one per row.
+            probabilities of treatment: one number, or one per row. With several arms, a dict or
+            a data frame of them by arm.
         network: a `Network`, or a list of them to choose among by cross-validation.
         min_propensity: the least chance of a patient's own arm that is used as a weight. By
             default a twentieth of that arm's share of patients ("paper": a tenth of the smaller
             arm's).
-        min_censoring: the same for the chance of still being followed. By default 0.05.
+        min_censoring: the same for the chance of still being followed. By default 0.05, or 0.01
+            with `entry`.
         weights, cluster: columns with sampling weights, and with each patient's cluster.
         intervals: with method "paper", also refit on halves for `predict_interval`. The default
             method always has intervals.
@@ -84,6 +92,11 @@ def fit(
         scheduler: the address of a Dask scheduler to run on.
         repeats: how many random splits into folds to average over, so that the seed matters
             less. By default 5 for a small trial, falling to 1 for a registry; 1 for "paper".
+        competing: the values of `event` that are competing events. The effect is then the fall
+            in the risk of `event_value`. An empty list says that there are none.
+        control: the reference arm. It is required with three or more arms.
+        entry: the column with the time at which each patient came under observation, on the
+            scale of `time`. The arm and the covariates must be those of time 0.
 
     Example:
         >>> import dslr
@@ -103,22 +116,31 @@ def fit(
         raise InputError(
             f'`scheduler` must be an address such as "tcp://host:8786", not {scheduler!r}.'
         )
-    times = None if times is None else read_times(times)
+    if isinstance(times, Iterator):
+        times = list(times)
+    n_times = DEFAULT_TIMES if times is None else len(read_times(times))
+    build = partial(
+        build_cohort,
+        time=time,
+        event=event,
+        treatment=treatment,
+        # Each imputed data set reads these again.
+        covariates=list(covariates) if isinstance(covariates, Iterator) else covariates,
+        treated=treated,
+        event_value=event_value,
+        weights=weights,
+        cluster=cluster,
+        n_times=n_times,
+        competing=competing,
+        control=control,
+        entry=entry,
+    )
     with recorded_warnings() as doubts:
-        cohort, encoder, study = build_cohort(
-            data,
-            time=time,
-            event=event,
-            treatment=treatment,
-            covariates=covariates,
-            treated=treated,
-            event_value=event_value,
-            weights=weights,
-            cluster=cluster,
-            n_times=DEFAULT_TIMES if times is None else len(times),
-        )
+        with each_once():
+            built = build_each(data, build)
+        cohort, encoder, study = built[0]
         times = resolve_times(times, cohort, study)
-        log_odds = known_log_odds(propensity_model, cohort)
+        known = known_chances(propensity_model, cohort, study)
         recipe = make_recipe(
             cohort,
             method=method,
@@ -130,35 +152,49 @@ def fit(
             network=network,
             min_propensity=min_propensity,
             min_censoring=min_censoring,
-            known=log_odds is not None,
+            known=known is not None,
         )
-        outcomes = cohort.time, cohort.event, cohort.arm, cohort.weight, cohort.cluster
-        sample = Sample(cohort.x, np.empty((len(cohort.x), 0), np.uint8), *outcomes, log_odds)
-        job = (sample, times, recipe, seed % 2**63)
         n_jobs = None if n_jobs is None else int(n_jobs)
-        model: EffectModel
-        halves = None
-        with start_workers(n_jobs, scheduler, progress, len(cohort.x) >= _LARGE_COHORT) as workers:
-            workers.total = recipe.folds * recipe.repeats + len(recipe.networks)
-            if recipe.method == "stable":
-                workers.total += 1
-                model, chosen, scores = learn_stable(*job, workers)
-            else:
-                workers.total += 3 * HALF_SAMPLES * intervals
-                model, chosen, scores = learned = learn_paper(*job, workers)
-                halves = fit_half_samples(*job, workers, learned) if intervals else None
-        scoring = recipe.scoring
-        settings = Settings(
-            method=recipe.method,
-            folds=recipe.folds,
-            survival_model=model_name(scoring.survival_model),
-            censoring_model=model_name(scoring.censoring_model),
-            propensity_model=model_name(scoring.propensity_model),
-            network=chosen,
-            min_propensity=float(scoring.min_propensity.min()),
-            min_censoring=scoring.min_censoring,
-            seed=seed,
-            repeats=recipe.repeats,
-        )
-        warn_about_support(cohort, encoder, study, settings, scores, times)
-    return Fit(times, study, settings, encoder, model, halves, cohort, scores, tuple(doubts))
+        with start_workers(n_jobs, scheduler, progress, len(cohort.x)) as workers:
+            last = 1 if recipe.method == "stable" else 3 * HALF_SAMPLES * intervals
+            workers.total = len(built) * (
+                recipe.folds * recipe.repeats + len(recipe.networks) + last
+            )
+            # One seed gives every imputed data set the same folds.
+            job = times, known, recipe, intervals, seed, workers
+            first, *others = (_learn(each, *job) for each in built)
+        warn_about_support(cohort, encoder, study, first.settings, first.patients("This")[1], times)
+    return replace(first, warnings=tuple(doubts), imputations=tuple(others))
+
+
+def _learn(
+    built: Built,
+    times: Array,
+    known: Array | None,
+    recipe: Recipe,
+    intervals: bool,
+    seed: int,
+    workers: Workers,
+) -> Fit:
+    cohort, encoder, study = built
+    job, halves = (sample_of(cohort, known), times, recipe, seed % 2**63, workers), None
+    model: EffectModel
+    if recipe.method == "stable":
+        model, chosen, scores = learn_stable(*job)
+    else:
+        model, chosen, scores = learned = learn_paper(*job)
+        halves = fit_half_samples(*job, learned) if intervals else None
+    scoring = recipe.scoring
+    settings = Settings(
+        method=recipe.method,
+        folds=recipe.folds,
+        survival_model=model_name(scoring.survival_model),
+        censoring_model=model_name(scoring.censoring_model),
+        propensity_model=model_name(scoring.propensity_model),
+        network=chosen,
+        min_propensity=float(scoring.min_propensity.min()),
+        min_censoring=scoring.min_censoring,
+        seed=seed,
+        repeats=recipe.repeats,
+    )
+    return Fit(times, study, settings, encoder, model, halves, cohort, scores, ())

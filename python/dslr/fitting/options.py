@@ -4,47 +4,47 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dslr.base.arguments import choice, number, whole_number
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort
-from dslr.errors import InputError, spell, warn
+from dslr.errors import InputError, spell
 from dslr.learner.network import Network
 from dslr.learner.recipe import Recipe
 from dslr.scores.curves import library_of
-from dslr.scores.nuisances import Scoring
-from dslr.scores.propensity import log_odds_of
+from dslr.scores.nuisances import Scoring, is_named
 
 _MOST_FOLDS = _MOST_REPEATS = 50
 _DEFAULT_REPEATS, _REPEATED_ROWS = 5, 3200
-_MIN_CENSORING = 0.05
+# Under delayed entry the same weight is also small for those who are yet to enter.
+_MIN_CENSORING, _MIN_OBSERVED = 0.05, 0.01
 
 
 def make_recipe(
     cohort: Cohort,
     *,
-    method: Any,
-    folds: Any,
-    repeats: Any,
-    survival_model: Any,
-    censoring_model: Any,
-    propensity_model: Any,
-    network: Any,
-    min_propensity: Any,
-    min_censoring: Any,
-    known: bool,
+    method: Any = "stable",
+    folds: Any = 5,
+    repeats: Any = None,
+    survival_model: Any = "cox",
+    censoring_model: Any = "cox",
+    propensity_model: Any = "logistic",
+    network: Any = None,
+    min_propensity: Any = None,
+    min_censoring: Any = None,
+    known: bool = False,
 ) -> Recipe:
     method = choice("method", method, ("stable", "paper"))
     folds, repeats = _folds(folds, cohort), _repeats(repeats, method, cohort)
+    _refuse_combinations(cohort, method, survival_model, censoring_model)
+    if min_censoring is None:
+        min_censoring = _MIN_CENSORING if cohort.entry is None else _MIN_OBSERVED
     scoring = Scoring(
         survival_model=_curve_model("survival_model", survival_model),
         censoring_model=_curve_model("censoring_model", censoring_model),
         propensity_model=None if known else _classifier(propensity_model),
         min_propensity=_propensity_bounds(min_propensity, method, cohort),
-        min_censoring=number(
-            "min_censoring", _MIN_CENSORING if min_censoring is None else min_censoring, 0, 1
-        ),
+        min_censoring=number("min_censoring", min_censoring, 0, 1),
         augmented=method == "stable",
     )
     return Recipe(method, folds, repeats, scoring, _networks(network))
@@ -56,59 +56,23 @@ def model_name(model: Any) -> str:
     return model if isinstance(model, str) else type(model).__name__
 
 
-def known_log_odds(propensity: Any, cohort: Cohort) -> Array | None:
-    """The analysed patients' log odds of treatment, if `propensity` holds probabilities."""
-    if propensity is None or isinstance(propensity, str) or hasattr(propensity, "fit"):
-        return None
-    if isinstance(propensity, pd.Series) and len(propensity) > 1:
-        index = cohort.index()
-        same_labels = index.is_unique and len(propensity) == len(index)
-        if (
-            same_labels
-            and not propensity.index.equals(index)
-            and index.isin(propensity.index).all()
-        ):
+def _refuse_combinations(cohort: Cohort, method: str, survival: Any, censoring: Any) -> None:
+    studies = {
+        "competing risks (`competing`)": cohort.competing is not None,
+        "several arms (`control`)": cohort.arm.max() > 1,
+        "delayed entry (`entry`)": cohort.entry is not None,
+    }
+    if method == "paper" and any(studies.values()):
+        kinds = " or ".join(kind for kind, present in studies.items() if present)
+        raise InputError(
+            f'`method` "paper" is the algorithm as published, which has no {kinds}. Use "stable".'
+        )
+    for name, model in (("survival_model", survival), ("censoring_model", censoring)):
+        if cohort.entry is not None and not (is_named(model, "cox") or is_named(model, "km")):
             raise InputError(
-                "`propensity_model` has the data's index labels in another order. Reindex it "
-                "like the data, or pass `.to_numpy()` to match it by position."
+                f'With delayed entry (`entry`), `{name}` must be "cox" or "km": other models would '
+                "count patients as at risk before they enter."
             )
-    try:
-        values = np.squeeze(np.asarray(propensity, dtype=float))
-    except (TypeError, ValueError):
-        raise InputError(
-            "`propensity_model` must name a model or hold probabilities, "
-            f"not {type(propensity).__name__} values."
-        ) from None
-    if values.shape not in ((), (cohort.n_input,)):
-        raise InputError(
-            f"`propensity_model` must hold one probability, or one for each of the "
-            f"{cohort.n_input:,} rows, not {values.size:,}."
-        )
-    values = np.broadcast_to(values, cohort.n_input)[cohort.rows]
-    wrong = np.flatnonzero(~((values > 0) & (values < 1)))
-    if len(wrong):
-        raise InputError(
-            "Known probabilities in `propensity_model` must lie strictly between 0 and 1: row "
-            f"{cohort.index()[cohort.rows[wrong[0]]]} has {values[wrong[0]]:g} "
-            f"({len(wrong):,} such rows)."
-        )
-    _check_known_share(values, cohort)
-    return log_odds_of(values, 1 - values)
-
-
-def _check_known_share(chance: Array, cohort: Cohort) -> None:
-    """Chances of the wrong arm, or of another cohort, would give a plausible wrong answer."""
-    excess = cohort.arm - chance
-    if cohort.cluster is None:
-        variance = chance @ (1 - chance)
-    else:
-        variance = np.sum(np.bincount(cohort.cluster, np.sqrt(chance * (1 - chance))) ** 2)
-    if abs(excess.sum()) > 4 * variance**0.5 and abs(excess.mean()) > 0.03:
-        warn(
-            f"The known chances of treatment in `propensity_model` average {chance.mean():.0%}, "
-            f"but {cohort.arm.mean():.0%} of patients were treated. Check that they are chances "
-            "of the treated arm, in the order of the rows."
-        )
 
 
 def _folds(folds: Any, cohort: Cohort) -> int:
@@ -124,9 +88,9 @@ def _folds(folds: Any, cohort: Cohort) -> int:
 
 
 def _propensity_bounds(bound: Any, method: str, cohort: Cohort) -> Array:
-    if bound is not None:
-        return np.full(2, number("min_propensity", bound, 0, 0.5))
     share = np.bincount(cohort.arm) / len(cohort.arm)
+    if bound is not None:
+        return np.full(len(share), number("min_propensity", bound, 0, 1 / len(share)))
     # By each arm's own share, no patient outweighs twenty typical ones of that arm.
     return 0.05 * share if method == "stable" else np.full(2, 0.1 * share.min())
 

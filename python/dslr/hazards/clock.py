@@ -31,6 +31,26 @@ def event_quantiles(event_times: Array, most: int) -> Array:
     return np.unique(np.sort(event_times)[ranks])
 
 
+def at_shares(times: Array, shares: Array) -> Array:
+    """The first of `times` by which each share of them has passed; 0 if there are none."""
+    return np.append(0, np.sort(times))[np.ceil(shares * len(times)).astype(int)]
+
+
+def jump_times(sample: Sample, reported: Array) -> Array:
+    """The times at which a sample's curves may step, from 0 on. Its causes share them."""
+    events = np.sort(sample.time[sample.event])
+    last = np.searchsorted(events, reported.max(), side="right")
+    steps = np.append(
+        event_quantiles(events[:last], _JUMPS), event_quantiles(events[last:], _JUMPS // 4)
+    )
+    # A stored model keeps its clock, which must not repeat any one patient's time.
+    marks = np.union1d(sample.time, reported)
+    marks = marks if sample.entry is None else np.union1d(marks, sample.entry)
+    following = np.append(marks, marks[-1] * 1.01)[np.searchsorted(marks, steps, side="right")]
+    alone = np.searchsorted(events, steps, side="right") - np.searchsorted(events, steps) == 1
+    return np.union1d(np.append(0, reported), np.where(alone, (steps + following) / 2, steps))
+
+
 def time_in_steps(jumps: Array, times: Array) -> Array:
     """How long each step [jump, next jump) lasts before each of `times`: (jumps, times).
 
@@ -53,20 +73,12 @@ class Clock:
     edges: Array  # the readings between the steps of the hazard; ties leave some steps empty
 
     @classmethod
-    def of(cls, sample: Sample, reported: Array, risk: Array | float = 1.0) -> "Clock":
-        events = np.sort(sample.time[sample.event])
-        last = np.searchsorted(events, reported.max(), side="right")
-        steps = np.append(
-            event_quantiles(events[:last], _JUMPS), event_quantiles(events[last:], _JUMPS // 4)
+    def of(cls, sample: Sample, jumps: Array, risk: Array | float = 1.0) -> "Clock":
+        times, hazard = baseline_hazard(
+            sample.time, sample.event, sample.weight, risk, sample.entry
         )
-        # A stored model keeps its clock, which must not repeat any one patient's time.
-        marks = np.union1d(sample.time, reported)
-        following = np.append(marks, marks[-1] * 1.01)[np.searchsorted(marks, steps, side="right")]
-        alone = np.searchsorted(events, steps, side="right") - np.searchsorted(events, steps) == 1
-        jumps = np.union1d(np.append(0, reported), np.where(alone, (steps + following) / 2, steps))
-        times, hazard = baseline_hazard(sample.time, sample.event, sample.weight, risk)
         reading = np.append(0, hazard)[np.searchsorted(times, jumps, side="right")]
-        ends = np.searchsorted(jumps, events[np.ceil(_STEP_SHARES * len(events)).astype(int) - 1])
+        ends = np.searchsorted(jumps, at_shares(sample.time[sample.event], _STEP_SHARES))
         return cls(jumps, reading, np.append(0, reading[ends]))
 
     def exposure(self, index: Array) -> Array:

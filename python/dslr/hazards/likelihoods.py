@@ -26,6 +26,21 @@ def survival(hazard: Array, exposure: Array) -> Array:
     return np.exp(cumulative, out=cumulative)
 
 
+def free_of_causes(alone: Array, axis: int) -> Array:
+    """1 minus each cause's cumulative incidence, from the curves that each would give alone.
+
+    The causes are on the first axis, and every jump from time 0 on is along `axis`. Within a jump
+    the event of interest comes first, which under ties gives Aalen and Johansen's estimate.
+    """
+    if len(alone) == 1:
+        return alone
+    free = np.ones_like(alone)
+    (event, other), lost = np.moveaxis(alone, axis, 1), np.moveaxis(free, axis, 1)[:, 1:]
+    lost[0] -= np.cumsum((event[:-1] - event[1:]) * other[:-1], axis=0)
+    lost[1] -= np.cumsum((other[:-1] - other[1:]) * event[1:], axis=0)
+    return free
+
+
 def follow_up(clock: Clock, sample: Sample) -> Cells:
     """A patient survives some jumps of the clock, and may fail in the next. Ties are exact."""
     failed = np.flatnonzero(sample.event)
@@ -33,6 +48,9 @@ def follow_up(clock: Clock, sample: Sample) -> Cells:
     survived = np.searchsorted(clock.jumps, sample.time, side="right") - 1
     survived[failed] = fatal - 1
     exposure = np.ascontiguousarray(clock.exposure(survived).T, np.float32)
+    if sample.entry is not None:
+        entered = np.searchsorted(clock.jumps, sample.entry, side="right") - 1
+        exposure -= clock.exposure(np.minimum(entered, survived)).T.astype(np.float32)
     length = np.maximum(clock.reading[fatal] - clock.reading[fatal - 1], 1e-12)
     step = np.maximum(np.searchsorted(clock.edges, clock.reading[fatal]) - 1, 0)
 

@@ -14,6 +14,12 @@ from scipy.linalg import lapack
 from scipy.special import expit, logit
 
 from dslr.base.arrays import Array
+from dslr.errors import warn
+
+NOT_CONVERGED = (
+    "A regression behind this fit did not converge, so its estimates may be wrong. Look for a "
+    "covariate that all but sets the arm, the event or the end of follow-up, or for extreme weights."
+)
 
 # A family's standard deviation is its typical one times one of these.
 _RUNGS = np.append(0, 2.0 ** np.arange(-2.0, 3.6, 0.5))
@@ -116,6 +122,8 @@ def fit_posterior(
                 break
             step /= 2
         mean, quadratic = mean + step, trial
+    else:
+        warn(NOT_CONVERGED)
     no_effect = float(expit(logit(_NO_EFFECT) - evidence))
     return Posterior(mean, root, doubt, inflation, prior.effect, no_effect)
 

@@ -10,7 +10,6 @@ from dslr.hazards.likelihoods import Cells
 from dslr.hazards.posterior import Posterior, Prior, fit_posterior
 from dslr.hazards.predictor import Features, Predictor
 from dslr.hazards.sample import Sample
-from dslr.hazards.shapes import BINS
 
 
 class Regression:
@@ -23,7 +22,7 @@ class Regression:
         self.width = sample.x.shape[1]
         self.lines = 1 + np.arange(self.width)
         self.features = Features(
-            np.empty((0, 2), int), np.empty((0, 2, BINS), np.float32), np.empty((1 + self.width, 0))
+            np.empty((0, 2), int), np.empty((0, 2, 0), np.float32), np.empty((1 + self.width, 0))
         )
         self.feature, self.coefficients = np.empty(0, int), np.empty(0)
         self.contrast, self.profile = np.empty((0, arms)), np.empty((0, len(drift)))
@@ -35,7 +34,7 @@ class Regression:
         old, first = self.features, len(self.features.indices)
         self.features = Features(
             np.vstack([old.columns, columns]),
-            np.vstack([old.tables, tables.astype(np.float32)]),
+            np.vstack([old.tables.reshape(-1, *tables.shape[1:]), tables.astype(np.float32)]),
             np.vstack([old.indices, np.zeros((len(columns), old.indices.shape[1]))]),
         )
         return first + np.arange(len(columns))
@@ -64,25 +63,24 @@ class Regression:
     ) -> slice:
         """A family whose terms typically add up to a standard deviation of `size`.
 
-        Each `group` of its terms has the `chance` of a standard deviation of `outstanding`.
+        Each `group` of its terms has the `chance` of a standard deviation of `outstanding`. With
+        several rows of `contrast`, the family has all its terms once for each.
         """
-        start, count = len(self.feature), len(feature)
+        start, count, contrasts = len(self.feature), len(feature), np.atleast_2d(contrast)
         ones = np.ones(count)
         share = ones / max(count, 1) if share is None else share
-        group = start + (np.arange(count) if group is None else group)
-        effect = np.full(count, np.ptp(contrast) > 0)
-        self.priors.append(
-            Prior(
-                start * ones, size**2 * share, group, chance * ones, outstanding**2 * ones, effect
+        group = np.arange(count) if group is None else group
+        for codes in contrasts:
+            first, effect = len(self.feature), np.full(count, np.ptp(codes) > 0)
+            sizes = size**2 * share, first + group, chance * ones, outstanding**2 * ones
+            self.priors.append(Prior(start * ones, *sizes, effect))
+            self.feature = np.append(self.feature, feature)
+            self.coefficients = np.append(self.coefficients, 0 * ones)
+            self.contrast, self.profile = (
+                np.vstack([old, np.broadcast_to(new, (count, old.shape[1]))])
+                for old, new in ((self.contrast, codes), (self.profile, profile))
             )
-        )
-        self.feature = np.append(self.feature, feature)
-        self.coefficients = np.append(self.coefficients, 0 * ones)
-        self.contrast, self.profile = (
-            np.vstack([old, np.broadcast_to(new, (count, old.shape[1]))])
-            for old, new in ((self.contrast, contrast), (self.profile, profile))
-        )
-        return slice(start, start + count)
+        return slice(start, len(self.feature))
 
     def fit(self, sample: Sample | None = None) -> Posterior:
         """Move the coefficients to their posterior mean, given `sample` if that is larger."""

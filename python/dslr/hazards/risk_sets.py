@@ -32,7 +32,7 @@ class RiskSets:
 
 
 def baseline_hazard(
-    time: Array, event: Array, weight: Array, risk: Array | float
+    time: Array, event: Array, weight: Array, risk: Array | float, entry: Array | None = None
 ) -> tuple[Array, Array]:
     """The event times, and the cumulative baseline hazard at each.
 
@@ -41,5 +41,12 @@ def baseline_hazard(
     """
     sets = RiskSets(time, event & (weight > 0))
     at_risk, failing = sets.sums(weight * risk)
+    if entry is not None:
+        by_last = np.bincount(np.searchsorted(sets.times, entry, "right"), weight * risk)
+        waiting = np.append(np.cumsum(by_last[::-1])[::-1], np.zeros(len(failing)))
+        waiting = waiting[1 : len(failing) + 1]
+        at_risk -= waiting
+        # A risk set that fails whole would end the curves of all who enter later.
+        at_risk = np.where((waiting > 0) & (at_risk < failing * (1 + 1e-6)), 2 * failing, at_risk)
     failing_share = np.minimum(failing / at_risk, 1 - 1e-12)
     return sets.times, np.cumsum(-np.log1p(-failing_share) * sets.sums(weight)[1] / failing)

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 
 from dslr.base.arrays import Array, weighted_gram
 from dslr.hazards.posterior import log_bayes_factor
-from dslr.hazards.shapes import BINS, Shapes
+from dslr.hazards.shapes import Shapes
 
 _MOST_FOUND = 8
 
@@ -34,10 +34,10 @@ class Search:
 
     def curves(self, chance: Array, beyond_line: bool) -> Found:
         """For the likeliest columns, the posterior mean of their candidate curves."""
-        width = self.bins.shape[1]
-        slots = (self.bins + BINS * np.arange(width)).ravel()
+        width, bins = self.shapes.line.shape
+        slots = (self.bins + bins * np.arange(width)).ravel()
         sums, mass = (
-            np.bincount(slots, value.repeat(width), width * BINS).reshape(width, BINS)
+            np.bincount(slots, value.repeat(width), width * bins).reshape(width, bins)
             for value in (self.residual, self.mass)
         )
         total = self.mass.sum()
@@ -63,7 +63,7 @@ class Search:
         own_factor = log_bayes_factor(*test(curve), self.variance)[best, 0]
         return Found(
             np.column_stack([best, best]),
-            np.stack([curve[best, :, 0], np.ones((len(best), BINS))], axis=1),
+            np.stack([curve[best, :, 0], np.ones((len(best), bins))], axis=1),
             chance[best] * np.exp(np.minimum(factor[best] - own_factor, 0)),
         )
 

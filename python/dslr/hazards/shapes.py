@@ -7,7 +7,8 @@ from scipy.special import ndtri
 
 from dslr.base.arrays import Array, spread_out
 
-BINS = 64
+_FEWEST_BINS, _MOST_BINS = 64, 256
+_FINELY_BINNED = 200  # columns; the table of a column's steps grows as the square of its bins
 _BENDS = 3
 _LEAST_IN_BIN = 8  # so that a stored model holds no one patient's value
 _QUANTILE_ROWS = 50_000
@@ -46,11 +47,14 @@ class Shapes:
 
     @classmethod
     def of(cls, x: Array) -> "Shapes":
+        # A large cohort can place a step more closely.
+        most = _MOST_BINS if x.shape[1] <= _FINELY_BINNED else _FEWEST_BINS
+        bins = min(max(len(x) // _FEWEST_BINS, _FEWEST_BINS), most)
         x = x[spread_out(len(x), _QUANTILE_ROWS)]
-        edges = np.array([_edges(values) for values in np.sort(x.T)], np.float32)
-        slots = (find_bins(edges, x) + BINS * np.arange(x.shape[1])).ravel()
+        edges = np.array([_edges(values, bins) for values in np.sort(x.T)], np.float32)
+        slots = (find_bins(edges, x) + bins * np.arange(x.shape[1])).ravel()
         counts, totals = (
-            np.bincount(slots, weights, BINS * x.shape[1]).reshape(-1, BINS)
+            np.bincount(slots, weights, bins * x.shape[1]).reshape(-1, bins)
             for weights in (None, x.ravel())
         )
         share = counts / len(x)
@@ -75,19 +79,19 @@ class Shapes:
 
         hinged = score[:, :, None] - np.array([-0.67, 0, 0.67])
         bent = [score**2, np.abs(score), np.maximum(hinged, 0), np.minimum(hinged, 0)]
-        steps = np.broadcast_to(np.tri(BINS, BINS - 1, -1), (len(line), BINS, BINS - 1))
+        steps = np.broadcast_to(np.tri(bins, bins - 1, -1), (len(line), bins, bins - 1))
         kinds = [standardised(np.dstack(k)) for k in ([value, score, 3.5 * rank], bent, [steps])]
         usable = [kind.any(axis=1) for kind in kinds]
         chance = np.hstack([each / np.maximum(each.sum(1, keepdims=True), 1) for each in usable])
         return cls(edges, line, score, bends, np.dstack(kinds).astype(np.float32), chance / 3)
 
 
-def _edges(ordered: Array) -> Array:
+def _edges(ordered: Array, bins: int) -> Array:
     """Cuts halfway between neighbouring values, at about equal counts."""
-    count = min(BINS, max(len(ordered) // _LEAST_IN_BIN, 2))
+    count = min(bins, max(len(ordered) // _LEAST_IN_BIN, 2))
     gaps = np.flatnonzero(ordered[1:] > ordered[:-1])
     if len(gaps) >= count:
         wanted = np.arange(1, count) * len(ordered) // count - 1
         gaps = np.unique(gaps[np.minimum(np.searchsorted(gaps, wanted), len(gaps) - 1)])
     cuts = (ordered[gaps] + ordered[gaps + 1]) / 2
-    return np.append(cuts, np.full(BINS - 1 - len(cuts), np.inf))
+    return np.append(cuts, np.full(bins - 1 - len(cuts), np.inf))

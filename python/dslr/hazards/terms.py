@@ -5,12 +5,14 @@ Sizes are standard deviations of the log hazard, or of the log odds of treatment
 
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
 from dslr.base.arrays import Array, row_chunks, spread_out
 from dslr.hazards import likelihoods
-from dslr.hazards.clock import Clock
+from dslr.hazards.clock import Clock, jump_times
+from dslr.hazards.contrasts import Contrasts
 from dslr.hazards.predictor import Predictor
 from dslr.hazards.regression import Regression
 from dslr.hazards.sample import Sample
@@ -27,7 +29,22 @@ _CONSTANT = np.zeros(1, int)
 
 
 def fit_treatment(sample: Sample, shapes: Shapes) -> Predictor:
-    """The log odds of treatment."""
+    """The log of each arm's chance, up to a term that the arms share.
+
+    Under a multinomial model each pair of arms is logistic (Begg and Gray, Biometrika 1984). An
+    arm's term is the mean of its log odds against every arm.
+    """
+    share, pairs = np.bincount(sample.arm) / len(sample.arm), []
+    for first, second in combinations(range(len(share)), 2):
+        some = sample if len(share) == 2 else sample.take(np.isin(sample.arm, (first, second)))
+        log_odds = _fit_log_odds(replace(some, arm=(some.arm == second).astype(np.int8)), shapes)
+        codes = np.zeros(len(share))
+        codes[[first, second]] = -share[second], share[first]
+        pairs.append(replace(log_odds, contrast=log_odds.contrast * codes))
+    return Predictor.sum_of(pairs)
+
+
+def _fit_log_odds(sample: Sample, shapes: Shapes) -> Predictor:
     model = Regression(_searched(sample), likelihoods.treatment, 1, np.zeros(1))
     model.add(_CONSTANT, chance=1, outstanding=10)
     lines = _add_lines(model)
@@ -37,12 +54,13 @@ def fit_treatment(sample: Sample, shapes: Shapes) -> Predictor:
     return model.predictor()
 
 
-def fit_censoring(sample: Sample) -> Predictor:
-    """The log relative hazard of a sample's censoring, which is taken to be constant."""
-    model, arm = _start(sample, Clock.of(sample, np.zeros(1)))
+def fit_relative_hazard(sample: Sample) -> Predictor:
+    """The log relative hazard of censoring or of entry, which is taken to be constant."""
+    model, arm = _start(sample, Clock.of(sample, jump_times(sample, np.zeros(1))))
     lines = _add_lines(model)
     model.fit()
-    model.add(model.lines[_strongest(model.coefficients[lines], _MODIFIERS)], arm, size=_MODEST)
+    modifiers = model.lines[_strongest(model.coefficients[lines], _MODIFIERS)]
+    model.add(modifiers, arm.dense, size=_MODEST)
     model.fit(sample)
     return model.predictor().mean_over_time()
 
@@ -50,47 +68,42 @@ def fit_censoring(sample: Sample) -> Predictor:
 def fit_survival(
     sample: Sample,
     shapes: Shapes,
-    reported: Array,
+    jumps: Array,
     treatment: Predictor,
     draws: int,
     rng: np.random.Generator,
 ) -> tuple[Clock, Predictor]:
-    """The log hazard of the event on a clock, with draws from its posterior."""
-    model, arm = _start(sample, Clock.of(sample, reported))
+    """The log hazard of one cause on a clock, with draws from its posterior."""
+    model, arm = _start(sample, Clock.of(sample, jumps))
     lines = _add_lines(model)
-    # Without this term, shrinking a confounder would hand part of its effect to the treatment.
+    # Without these terms, shrinking a confounder would hand part of its effect to the treatment.
     model.products(treatment.features.columns, treatment.features.tables)
-    log_odds = np.bincount(treatment.feature, treatment.coefficients)
-    propensity = model.index(np.sign(arm[1]) * log_odds)
-    confounding = model.add(propensity, size=_LARGE)
+    log_odds = 2 * arm.plain @ treatment.contrast.T * treatment.coefficients
+    propensity = np.concatenate([model.index(np.bincount(treatment.feature, v)) for v in log_odds])
+    confounding = model.add(propensity, size=_LARGE, share=np.ones(len(propensity)))
     model.fit()
-    clock = _reset_clock(model, sample, reported)
+    clock = _reset_clock(model, sample, jumps)
 
-    slopes = model.features.indices[:, 0] * model.coefficients[confounding]
+    slopes = model.features.indices[:, propensity] @ model.coefficients[confounding]
     slopes[model.lines] += model.coefficients[lines]
     strength, prognosis = np.abs(slopes[model.lines]), model.index(slopes)
     _add_found_prognosis(model, shapes, _strongest(strength, _MODIFIERS))
-    _add_modifiers(model, shapes, arm, strength)
-    model.add(prognosis, arm, size=_SLIGHT)
-    model.add(propensity, arm, size=_SMALL)
+    _add_modifiers(model, shapes, arm.sparse, strength)
+    model.add(prognosis, arm.dense, size=_SLIGHT)
+    model.add(propensity, arm.dense, size=_SMALL)
     model.add(prognosis, 1.0, model.drift, size=_MODEST)
-    model.add(prognosis, arm, model.drift, size=_SLIGHT)
+    model.add(prognosis, arm.dense, model.drift, size=_SLIGHT)
     # A covariate that the search has met may matter without having a slope.
     met = np.bincount(model.features.columns.ravel(), minlength=model.width)
-    _add_curvature(model, shapes, arm, _strongest(strength + 0.05 * np.minimum(met, 4), _BENT))
+    bent = _strongest(strength + 0.05 * np.minimum(met, 4), _BENT)
+    _add_curvature(model, shapes, arm.dense, bent)
 
     posterior = model.fit(sample)
     drawn = posterior.draws(draws, rng)
-    drawn += unmodelled(model, drawn, rng)
+    drawn += unmodelled(model, drawn, len(arm.sparse), rng)
     return clock, replace(
         model.predictor(), coefficients=posterior.estimate(), draws=drawn.astype(np.float32)
     )
-
-
-def contrast_of(arm: Array) -> Array:
-    """Centred codes of the arms. The first patient's is positive, so their labels play no part."""
-    codes = np.array([-np.mean(arm == 1), np.mean(arm == 0)])
-    return codes * np.sign(codes[arm[0]])
 
 
 def _searched(sample: Sample) -> Sample:
@@ -101,22 +114,22 @@ def _strongest(slopes: Array, most: int) -> Array:
     return np.argsort(-np.abs(slopes), kind="stable")[:most]
 
 
-def _start(sample: Sample, clock: Clock) -> tuple[Regression, Array]:
-    """A hazard that depends on time and the arm alone, and the contrast of the arms."""
-    drift, arm = (clock.progress() - 0.5) * 12**0.5, contrast_of(sample.arm)
-    model = Regression(_searched(sample), partial(likelihoods.follow_up, clock), len(arm), drift)
+def _start(sample: Sample, clock: Clock) -> tuple[Regression, Contrasts]:
+    """A hazard that depends on time and the arm alone, and the contrasts of the arms."""
+    drift, arm = (clock.progress() - 0.5) * 12**0.5, Contrasts.of(sample.arm)
+    model = Regression(_searched(sample), partial(likelihoods.follow_up, clock), sample.arms, drift)
     walk = clock.waves()[1:]
     constant, each = np.zeros(len(walk), int), np.ones(len(walk))
     model.add(_CONSTANT, chance=1, outstanding=3)
-    model.add(_CONSTANT, arm, chance=0.8, outstanding=_LARGE)
+    model.add(_CONSTANT, arm.sparse, chance=0.8, outstanding=_LARGE)
     model.add(constant, 1.0, walk, size=_MODEST, share=each)
-    model.add(constant[:5], arm, walk[:5], size=_SLIGHT, share=each[:5])
+    model.add(constant[:5], arm.dense, walk[:5], size=_SLIGHT, share=each[:5])
     # As after surgery, an arm's first few steps may be quite unlike the rest.
-    model.add(constant[:3], arm, np.tri(3, len(drift)), chance=0.02, outstanding=3 * _LARGE)
+    model.add(constant[:3], arm.sparse, np.tri(3, len(drift)), chance=0.02, outstanding=3 * _LARGE)
     return model, arm
 
 
-def _reset_clock(model: Regression, sample: Sample, reported: Array) -> Clock:
+def _reset_clock(model: Regression, sample: Sample, jumps: Array) -> Clock:
     """Move the baseline into the clock. The sickest leave first, so within a step the hazard of
     those who remain falls against any one patient's."""
     baseline = (model.feature == 0) & (np.ptp(model.contrast, axis=1) == 0)
@@ -124,7 +137,7 @@ def _reset_clock(model: Regression, sample: Sample, reported: Array) -> Clock:
     terms, log_risk = model.predictor().mean_over_time(), np.empty(len(sample.x))
     for rows in row_chunks(*sample.x.shape):
         log_risk[rows] = np.choose(sample.arm[rows], terms(sample.x[rows], sample.bins[rows])[:, 0])
-    clock = Clock.of(sample, reported, likelihoods.hazard_of(log_risk))
+    clock = Clock.of(sample, jumps, likelihoods.hazard_of(log_risk))
     model.likelihood = partial(likelihoods.follow_up, clock)
     return clock
 
@@ -147,13 +160,14 @@ def _add_modifiers(model: Regression, shapes: Shapes, arm: Array, strength: Arra
     share = 0.7 / model.width + 0.3 * strength**2 / (strength @ strength + 1e-30)
     chance, modifiers = np.minimum(0.6 * share, 0.3), _strongest(strength, _MODIFIERS)
     residual, mass = model.residuals()
-    own = arm[model.sample.arm]
-    own -= mass @ own / mass.sum()
-    search = Search(shapes, model.sample.bins, residual * own, mass * own**2, _MODIFIER)
-    for found in (search.curves(chance, beyond_line=False), search.products(modifiers, 0.2)):
-        feature = model.products(found.columns, found.tables)
-        model.add(feature, arm, chance=found.chance, outstanding=_MODIFIER)
-        model.add(feature, chance=np.minimum(3 * found.chance, 0.5), outstanding=_MODEST)
+    for codes in arm:
+        own = codes[model.sample.arm]
+        own -= mass @ own / mass.sum()
+        search = Search(shapes, model.sample.bins, residual * own, mass * own**2, _MODIFIER)
+        for found in (search.curves(chance, beyond_line=False), search.products(modifiers, 0.2)):
+            feature = model.products(found.columns, found.tables)
+            model.add(feature, codes, chance=found.chance, outstanding=_MODIFIER)
+            model.add(feature, chance=np.minimum(3 * found.chance, 0.5), outstanding=_MODEST)
     model.add(
         model.lines[modifiers],
         arm,

@@ -29,7 +29,7 @@ class Equation:
 class Solution:
     estimate: Array  # (p, J)
     std_error: Array  # (p, J)
-    degrees_of_freedom: Array  # (p, 1)
+    degrees_of_freedom: Array  # (p, 1), or (p, J) once pooled
     covariance: Array  # of the first term, among the columns asked for
 
 

@@ -15,7 +15,7 @@ from dslr.inference.equations import Equation, LoneUnitError, Solution, solve
 
 # Two patients in different folds meet twice, each one's noise scoring a model trained on the
 # other's. Without heterogeneity that up to doubles the variance that independence would give.
-FOLD_DEPENDENCE = np.sqrt(2)
+FOLD_DEPENDENCE = 2**0.5
 
 # Predictions that differ by less than this differ by float32 rounding.
 _ROUNDING = 1e-6
@@ -31,7 +31,9 @@ def comparable(predictions: Iterator[Array], fold: Array) -> Array:
     return np.divide(total, splits, out=total)
 
 
-def calibration_slope(equation: Equation, predicted: Array, fold: Array) -> Solution:
+def calibration_slope(
+    equation: Equation, predicted: Array, fold: Array, dependence: float = FOLD_DEPENDENCE
+) -> Solution:
     """The slope of the effect on `predicted` (n, J), with an intercept for each fold and time."""
     mass, patients, times = equation.mass, *predicted.shape
     product, spread, plain = np.zeros((3, patients))
@@ -54,7 +56,7 @@ def calibration_slope(equation: Equation, predicted: Array, fold: Array) -> Solu
     slope = replace(
         equation, outcome=lambda rows: product[rows, None], mass=spread, noise=np.sqrt(spread)
     )
-    return _across_folds(slope)
+    return _across_folds(slope, dependence)
 
 
 def quantile_effects(
@@ -76,7 +78,11 @@ def quantile_effects(
 
 
 def targeting(
-    equation: Equation, priority: Array, fold: Array, fractions: Array
+    equation: Equation,
+    priority: Array,
+    fold: Array,
+    fractions: Array,
+    dependence: float = FOLD_DEPENDENCE,
 ) -> tuple[Solution, Solution]:
     """The targeting curve at `fractions` and its exact area, for a one-column equation of mass 1.
 
@@ -96,7 +102,9 @@ def targeting(
     rate = replace(
         equation, outcome=lambda rows: area[rows, None] * score[rows], noise=area * equation.noise
     )
-    return _across_folds(replace(equation, outcome=curve)), _across_folds(rate)
+    return _across_folds(replace(equation, outcome=curve), dependence), _across_folds(
+        rate, dependence
+    )
 
 
 def rank_spans(priority: Array, weight: Array, fold: Array) -> tuple[Array, Array]:
@@ -138,6 +146,6 @@ def _rows_by(labels: Array, weight: Array) -> Iterator[Array]:
         yield np.flatnonzero((labels == label) & (weight > 0))
 
 
-def _across_folds(equation: Equation) -> Solution:
+def _across_folds(equation: Equation, dependence: float) -> Solution:
     solution = solve(equation)
-    return replace(solution, std_error=FOLD_DEPENDENCE * solution.std_error)
+    return replace(solution, std_error=dependence * solution.std_error)

@@ -14,7 +14,7 @@ def estimate_columns(
     solution: Solution, level: float, low: Array | float = -np.inf, high: Array | float = np.inf
 ) -> dict[str, Array]:
     """The four estimate columns, term by term, cut to the range that the estimand can take."""
-    estimate, margin = solution.estimate, _t_quantile(solution, level) * solution.std_error
+    estimate, margin = solution.estimate, t_quantile(solution, level) * solution.std_error
     centre = np.clip(estimate, low, high)
     return {
         "estimate": centre.ravel(),
@@ -32,18 +32,6 @@ def band_times(times: Array) -> Array:
     return np.argsort(times)[:: -(-len(times) // _MOST_BAND_TIMES)]
 
 
-def band_columns(solution: Solution, level: float, limit: Array, seed: int) -> dict[str, Array]:
-    """A band within +-`limit` that holds at all times at once."""
-    freedom = solution.degrees_of_freedom.item()
-    critical = _largest_t_quantile(solution.covariance, freedom, level, seed)
-    margin = max(critical, _t_quantile(solution, level).item()) * solution.std_error[0]
-    centre = np.clip(solution.estimate[0], -limit, limit)
-    return {
-        "band_low": np.maximum(centre - margin, -limit),
-        "band_high": np.minimum(centre + margin, limit),
-    }
-
-
 def p_values(solution: Solution, *, one_sided: bool = False) -> Array:
     """Against a true value of 0; one-sided means against the alternative that it is positive."""
     estimate, error = solution.estimate, solution.std_error
@@ -55,16 +43,17 @@ def p_values(solution: Solution, *, one_sided: bool = False) -> Array:
     return np.where(error > 0, tail, 1.0).ravel()
 
 
-def _t_quantile(solution: Solution, level: float) -> Array:
+def t_quantile(solution: Solution, level: float) -> Array:
     return special.stdtrit(solution.degrees_of_freedom, (1 + level) / 2)
 
 
-def _largest_t_quantile(covariance: Array, freedom: float, level: float, seed: int) -> float:
+def band_critical(solution: Solution, level: float, seed: int) -> float:
     """The multiplier bootstrap's quantile of the largest |t| over time, or 0 if there is one time.
 
     With Gaussian multipliers a bootstrap draw is exactly normal with this covariance, so the
     draws need no patient rows. The symmetric root makes them continuous in the covariance.
     """
+    covariance, freedom = solution.covariance, solution.degrees_of_freedom.min()
     error = np.sqrt(np.diag(covariance))
     varies = error > 0
     if varies.sum() < 2:

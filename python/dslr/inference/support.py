@@ -6,7 +6,10 @@ import numpy as np
 from scipy.special import rel_entr
 
 from dslr.base.arrays import Array, row_chunks
+from dslr.cohort import Cohort
+from dslr.hazards.sample import JUST_AFTER_ZERO
 
+SMALL_RISK_SET = 10
 _SCAN_ROWS = 5_000
 _FALSE_ALARM = 1e-3
 _LEAST_REGION = 0.05
@@ -76,12 +79,14 @@ def extreme_propensities(propensity: Array, arm: Array) -> Array:
     return (propensity < min(0.05, share / 5)) | (1 - propensity < min(0.05, (1 - share) / 5))
 
 
-def standardised_differences(x: Array, arm: Array, weight: Array, tilts: list[Array]) -> Array:
+def standardised_differences(
+    x: Array, arm: Array, weight: Array, tilts: list[Array], treated: int = 1
+) -> Array:
     """(len(tilts), d): treated minus control means under weight * tilt, in pooled deviations.
 
     The deviation is the same for every tilt, so that the rows can be compared.
     """
-    in_arm = np.stack([arm == 0, arm == 1])
+    in_arm = np.stack([arm == 0, arm == treated])
     shares = np.stack([in_arm * (weight * tilt) for tilt in [1, *tilts]])
     shares /= shares.sum(axis=2, keepdims=True)
     means, squares = np.zeros((len(shares), 2, x.shape[1])), np.zeros((2, x.shape[1]))
@@ -97,8 +102,33 @@ def standardised_differences(x: Array, arm: Array, weight: Array, tilts: list[Ar
     return np.divide(difference, deviation, out=np.zeros_like(difference), where=deviation > 0)
 
 
-def at_risk(time: Array, times: Array) -> Array:
-    return len(time) - np.searchsorted(np.sort(time), times)
+def before(moments: Array, times: Array) -> Array:
+    """How many of `moments` come before each of `times`."""
+    return np.searchsorted(np.sort(moments), times)
+
+
+def at_risk(cohort: Cohort, rows: Array, times: Array) -> Array:
+    """Among `rows`. Those who enter at time 0 are counted then."""
+    time = cohort.time[rows]
+    if cohort.entry is None:
+        return len(time) - before(time, times)
+    return before(cohort.entry[rows], np.maximum(times, JUST_AFTER_ZERO)) - before(time, times)
+
+
+def early_risk_sets(cohort: Cohort, last: float) -> tuple[Array, Array, Array]:
+    """The event times up to `last`, the pooled hazard at each, and the (arms, times) numbers at
+    risk. An arm's number stays at its peak, since a late fall spoils no other time."""
+    times, events = np.unique(cohort.time[cohort.event & (cohort.time <= last)], return_counts=True)
+    counts = np.array(
+        [at_risk(cohort, cohort.arm == a, times) for a in range(cohort.arm.max() + 1)]
+    )
+    to_come = np.maximum.accumulate(counts[:, ::-1], axis=1)[:, ::-1]
+    filling = to_come >= counts.max(axis=1, keepdims=True, initial=0)
+    return (
+        times,
+        events / np.maximum(counts.sum(axis=0), 1),
+        np.where(filling, counts, to_come[:, :1]),
+    )
 
 
 def effective_size(weight: Array) -> float:

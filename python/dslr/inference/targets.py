@@ -8,39 +8,58 @@ from dslr.inference.equations import Equation
 from dslr.scores import Scores, score_of
 
 TARGETS = ("all", "treated", "overlap")
+Columns = slice | Array
+
+
+def tilt(arm: Array, scores: Scores, target: str) -> tuple[Array, Array]:
+    """Each patient's mass, and their residual's factor, in a population tilted by h(x).
+
+    h is 1, the chance of the treated arm, or 1 / sum(1 / e) over the arms' chances e. The factor
+    is h over the chance of the patient's own arm. The mass allows for e being estimated.
+    """
+    chance = scores.propensity
+    inverse = 1 / np.maximum(np.choose(arm, chance), scores.min_propensity[arm])
+    if target == "treated":
+        treated, own = arm == scores.arm, arm == np.arange(len(chance))[:, None]
+        # The bounded odds against a patient's own arm, and the treated arm's share of them.
+        share = chance[scores.arm] / np.maximum((chance * ~own).sum(axis=0), 1e-300)
+        return treated.astype(np.float64), np.where(treated, 1, (inverse - 1) * share)
+    if target == "overlap":
+        chance = np.maximum(chance, 1e-300)
+        factor = 1 / (np.choose(arm, chance) / chance).sum(axis=0)
+        return np.square(factor), factor
+    return np.ones(len(inverse)), inverse
 
 
 def effect_equation(
-    cohort: Cohort, scores: Scores, target: str, scale: str, times: slice = slice(None)
+    cohort: Cohort, scores: Scores, target: str, scale: str, times: Columns = slice(None)
 ) -> Equation:
-    """The mean effect in a population tilted by h(e) = 1, e or e(1 - e), for propensity e.
-
-    The mass h(e) + h'(e)(arm - e) allows for e being estimated, and the residual counts
-    h(e) times its inverse propensity.
-    """
-    inverse = scores.multiplier
-    if target == "treated":
-        mass = cohort.arm.astype(np.float64)
-        multiplier = np.where(cohort.arm == 1, 1, inverse + 1)  # controls: minus the bounded odds
-    elif target == "overlap":
-        multiplier = cohort.arm - scores.propensity[1]
-        mass = np.square(multiplier)
-    else:
-        mass, multiplier = np.ones(len(inverse)), inverse
-    modelled, residual = scores.parts(scale)
-    return _equation(cohort, modelled[:, times], residual[:, times], mass, multiplier)
+    """The mean effect in the `target` population."""
+    mass, factor = tilt(cohort.arm, scores, target)
+    multiplier = factor * (cohort.arm == scores.arm) - factor * (cohort.arm == 0)
+    return _equation(cohort, scores.parts(scale), times, mass, multiplier)
 
 
-def survival_equation(cohort: Cohort, scores: Scores, arm: int) -> Equation:
-    """Mean survival had everyone been given `arm`."""
-    inverse = scores.inverse_propensity[arm]
-    modelled, residual = scores.survival[arm, 0], scores.residual[0]
-    return _equation(cohort, modelled, residual, np.ones(len(inverse)), inverse)
+def curve_equation(
+    cohort: Cohort,
+    scores: Scores,
+    target: str,
+    arm: int,
+    scale: str,
+    times: Columns = slice(None),
+    state: str | None = None,
+) -> Equation:
+    """That population's mean survival, or share in `state`, had all of it been given `arm`."""
+    mass, factor = tilt(cohort.arm, scores, target)
+    parts = scores.curve(arm, scale, state)
+    return _equation(cohort, parts, times, mass, factor * (cohort.arm == arm))
 
 
 def _equation(
-    cohort: Cohort, modelled: Array, residual: Array, mass: Array, multiplier: Array
+    cohort: Cohort, parts: tuple[Array, Array], times: Columns, mass: Array, multiplier: Array
 ) -> Equation:
+    modelled, residual = (each[:, times] for each in parts)
+
     def outcome(rows: Array) -> Array:
         return score_of(mass[rows, None] * modelled[rows], residual[rows], multiplier[rows])
 

@@ -9,30 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from dslr.base.arrays import Array, spread_out
+from dslr.base.arrays import Array, row_chunks, spread_out
 from dslr.base.parallel import Workers
-from dslr.hazards.clock import Clock, last_jump
-from dslr.hazards.likelihoods import hazard_of
-from dslr.hazards.predictor import Predictor
+from dslr.hazards.clock import Clock, at_shares, last_jump
+from dslr.hazards.contrasts import Contrasts
 from dslr.hazards.sample import Sample
-from dslr.hazards.terms import contrast_of
 from dslr.learner.layers import Layers, TrainingCurve
-from dslr.learner.model import Member, network_inputs
+from dslr.learner.model import Member, network_inputs, read_curves
 from dslr.learner.network import Network
 from dslr.scores.folds import assign_folds
+from dslr.scores.nuisances import OwnModels
 
 _TRAINING_SHARES = np.array([0.03, 0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1])
-_OUTPUTS = 3
+_WAVES = 3
+_SECANT = 0.5  # about as far as a correction moves an arm's log hazard
 _MOST_ROWS, _MOST_CELLS = 100_000, 4_000_000
 _CLEAR_Z_SQUARED = 6.0
 
 
-def training_times(sample: Sample, reported: Array) -> Array:
-    """The jumps of a sample's clock by which some shares of the events have happened."""
-    jumps, events = Clock.of(sample, reported).jumps, sample.time[sample.event]
-    events = np.sort(np.append(0, events[events <= reported.max()]))
-    ranks = np.ceil(_TRAINING_SHARES * (len(events) - 1)).astype(int)
-    return jumps[np.searchsorted(jumps, events[ranks])]
+def training_times(sample: Sample, jumps: Array, reported: Array) -> Array:
+    """The jumps by which some shares of the events of interest have happened."""
+    events = sample.time[sample.causes()[0].event]
+    ends = at_shares(events[events <= reported.max()], _TRAINING_SHARES)
+    return jumps[np.searchsorted(jumps, ends)]
 
 
 def taught_rows(sample: Sample) -> Array:
@@ -45,10 +44,9 @@ class Lesson:
 
     member: Member
     inputs: Array  # (n, inputs)
-    hazard: Array  # (n, arms, steps)
-    target: Array  # (n, times)
-    root_weight: Array  # (n, 1)
-    exposure: Array  # (steps, times)
+    target: Array  # (n, contrasts, times): the weighted scores less the member's own curves
+    response: Array  # (n, arms, waves, times): of those curves to a shift in the log hazard
+    contrasts: Array  # (2, contrasts, arms): as the curves are compared, and as they are shifted
     held_out: Array  # (n,) whether a patient is kept back, to judge the network by
     cluster: Array | None
 
@@ -56,38 +54,68 @@ class Lesson:
     def of(
         cls,
         patients: Sample,
-        clock: Clock,
-        hazard: Predictor,
+        own: OwnModels,
         times: Array,
-        target: Array,
+        scores: Array,
         precision: Array,
         *,
         rng: np.random.Generator,
     ) -> "Lesson":
-        log_hazard = hazard(patients.x, patients.bins)
-        contrast = contrast_of(patients.arm)
-        # The network is also told the model's own prognosis and effect, standardised.
-        summaries = np.stack([np.abs(contrast[::-1]), np.sign(contrast)])
-        spread = (summaries @ log_hazard.mean(axis=1)).std(axis=1, keepdims=True)
-        summaries /= np.maximum(spread, 0.2)
-        centre = summaries @ log_hazard.mean(axis=(1, 2))
-        shifts = (contrast[:, None] * clock.waves()[:_OUTPUTS, None])[:, None].astype(np.float32)
-        member = Member(clock, (hazard,), summaries[:, None], centre, Layers((), ()), shifts)
+        log_hazard = np.array([hazard(patients.x, patients.bins) for hazard in own.hazards])
+        arm, waves = Contrasts.of(patients.arm), own.clocks[0].waves()[:_WAVES].astype(np.float32)
+        # The network is also told the model's own prognosis and effects, standardised.
+        causes = np.eye(len(log_hazard))[:, :, None]
+        summaries = np.concatenate([causes * arm.share, causes[:1] * 2 * arm.plain[:, None]])
+        values = np.tensordot(summaries, log_hazard.mean(axis=2), 2)
+        spread = np.maximum(values.std(axis=1), 0.2)
+        shifts = (arm.dense[:, None, :, None] * waves[:, None]).astype(np.float32)
+        member = Member(
+            own.clocks,
+            own.hazards,
+            summaries / spread[:, None, None],
+            values.mean(axis=1) / spread,
+            Layers((), ()),
+            shifts.reshape(-1, *shifts.shape[2:]),
+        )
         weight = patients.weight * precision
+        root_weight = np.sqrt(weight / weight.mean()).astype(np.float32)[:, None, None]
+        curves, response = _curves_and_response(own.clocks, log_hazard, times, waves)
+        contrasts = np.array([2 * arm.plain, arm.dense], np.float32)
         cluster = patients.cluster
         if cluster is not None:
             cluster = np.unique(cluster, return_inverse=True)[1]
         quarter = assign_folds(patients.arm, patients.event, cluster, 4, rng)
         return cls(
             member,
-            network_inputs(member, patients.x, log_hazard[None]),
-            np.ascontiguousarray(hazard_of(log_hazard).transpose(2, 0, 1)),
-            target,
-            np.sqrt(weight / weight.mean()).astype(np.float32)[:, None],
-            clock.exposure(last_jump(clock.jumps, times)).T.astype(np.float32),
+            network_inputs(member, patients.x, log_hazard),
+            root_weight * (contrasts[0] @ (scores - curves)),
+            root_weight[..., None] * response,
+            contrasts,
             quarter == 1 if quarter.any() else np.arange(len(quarter)) % 4 == 1,
             cluster,
         )
+
+
+def _curves_and_response(
+    clocks: Sequence[Clock], log_hazard: Array, times: Array, waves: Array
+) -> tuple[Array, Array]:
+    """Survival from the event, (n, arms, times), and its slope along each wave, by a secant."""
+    # A slope need not be exact, so its curves take all their steps at `times`.
+    kept = np.unique(np.append(0, last_jump(clocks[0].jumps, times)))
+    coarse = [replace(one, jumps=one.jumps[kept], reading=one.reading[kept]) for one in clocks]
+
+    def shifted(wave: Array) -> Array:
+        moved = np.concatenate([log_hazard[:1] + wave[:, None], log_hazard[1:]])
+        return read_curves(coarse, moved, times, "survival")[0].transpose(2, 0, 1)
+
+    curves = [
+        read_curves(clocks, log_hazard[..., rows], times, "survival")[0]
+        for rows in row_chunks(log_hazard.shape[-1], len(clocks[0].jumps))
+    ]
+    slopes = [
+        (shifted(_SECANT * wave) - shifted(-_SECANT * wave)) / (2 * _SECANT) for wave in waves
+    ]
+    return np.concatenate(curves, axis=2).transpose(2, 0, 1), np.stack(slopes, axis=2)
 
 
 def correct(
@@ -103,13 +131,10 @@ def correct(
     owner = np.repeat(np.arange(len(lessons)), [len(lesson.target) for lesson in lessons])
     problem = Problem(
         inputs=joined("inputs"),
-        outputs=_OUTPUTS,
+        outputs=len(lessons[-1].member.shifts),
         residual=_residual,
-        by_row=(joined("hazard"), joined("target"), joined("root_weight")),
-        by_member=(
-            np.array([lesson.member.shifts.reshape(_OUTPUTS, -1) for lesson in lessons]),
-            np.array([lesson.exposure for lesson in lessons]),
-        ),
+        by_row=(joined("target"), joined("response")),
+        by_member=(np.array([lesson.contrasts for lesson in lessons]),),
         training=[np.flatnonzero((owner == k) & ~held_out) for k in range(len(lessons))],
         held_out=[np.flatnonzero((owner == k) & held_out) for k in range(len(lessons))],
         judges=np.eye(len(lessons)),
@@ -133,14 +158,12 @@ def _default_network(patients: int) -> Network:
     return Network((32, 16), 0.01, int(np.ceil(steps * batch / (0.75 * patients))), batch, 0.3)
 
 
-def _residual(
-    output: Any, hazard: Any, target: Any, root_weight: Any, shifts: Any, exposure: Any
-) -> Any:
+def _residual(output: Any, target: Any, response: Any, contrasts: Any) -> Any:
     """In torch, with a first axis of members."""
-    moved = hazard * (output @ shifts).clamp(-5, 5).exp().reshape(hazard.shape)
-    alive = (moved.flatten(1, 2) @ -exposure).exp().unflatten(1, hazard.shape[1:3])
-    control, treated = alive.unbind(2)
-    return root_weight * (target - (treated - control))
+    compared, shifted = contrasts.unbind(1)
+    by_arm = (shifted[:, None, :, :, None] * output.unflatten(2, (-1, 1, _WAVES))).sum(dim=2)
+    moves = (by_arm[..., None] * response).sum(dim=3)
+    return (target - (compared[:, None, :, :, None] * moves[:, :, None]).sum(dim=3)).flatten(2)
 
 
 def _trust(residual: Array, move: Array, cluster: Array | None) -> float:

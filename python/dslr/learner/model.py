@@ -9,10 +9,11 @@ from scipy.special import ndtri
 from dslr.base.arrays import Array
 from dslr.base.parallel import fill_by_rows
 from dslr.hazards.clock import Clock, last_jump, time_in_steps
-from dslr.hazards.likelihoods import hazard_of, survival
+from dslr.hazards.likelihoods import free_of_causes, hazard_of, survival
 from dslr.hazards.predictor import Predictor
 from dslr.hazards.shapes import find_bins, temper
 from dslr.learner.layers import Layers, TrainingCurve
+from dslr.scores import STATES
 
 _FARTHEST_TAIL = 0.025  # draws are too few to place a quantile beyond it
 
@@ -21,42 +22,53 @@ _FARTHEST_TAIL = 0.025  # draws are too few to place a quantile beyond it
 class Member:
     """A hazard model, and the network that corrects it."""
 
-    clock: Clock
-    hazards: tuple[Predictor, ...]  # one for each cause
+    clocks: tuple[Clock, ...]  # one for each cause, with the same jumps
+    hazards: tuple[Predictor, ...]
     summaries: Array  # (summaries, causes, arms): of the mean log hazards, as network inputs
     summary_centre: Array
     layers: Layers
-    shifts: Array  # (outputs, causes, arms, steps): what each output adds to the log hazard
+    shifts: Array  # (outputs, arms, steps): what each output adds to the event's log hazard
 
     def curves(self, x: Array, bins: Array, times: Array, scale: str) -> Array:
-        """(arms, times, patients)."""
+        """(causes, arms, times, patients)."""
         log_hazard, correction = self._log_hazard(x, bins)
-        return self._read(log_hazard + correction, times, scale)
+        log_hazard[0] += correction
+        return read_curves(self.clocks, log_hazard, times, scale)
 
     def drawn_curves(self, x: Array, bins: Array, times: Array, scale: str) -> Array:
-        """(arms, times, patients, draws)."""
+        """(causes, arms, times, patients, draws)."""
         log_hazard = np.array([hazard.drawn(x, bins) for hazard in self.hazards])
         draws = log_hazard.shape[-1]
         # The correction counts as uncertain by half its own size.
         doubted = 1 + ndtri((np.arange(draws) + 0.5) / draws).astype(x.dtype) / 2
-        log_hazard += self._log_hazard(x, bins)[1][..., None] * doubted
-        curves = self._read(log_hazard.reshape(*log_hazard.shape[:3], -1), times, scale)
-        return curves.reshape(*curves.shape[:2], len(x), draws)
+        log_hazard[0] += self._log_hazard(x, bins)[1][..., None] * doubted
+        flat = log_hazard.reshape(*log_hazard.shape[:3], -1)
+        curves = read_curves(self.clocks, flat, times, scale)
+        return curves.reshape(*curves.shape[:3], len(x), draws)
+
+    def width(self, times: Array, scale: str) -> int:
+        """About how many values one patient's curves are worked out from."""
+        direct = scale == "survival" and len(self.clocks) == 1
+        steps = max(len(times), len(self.clocks[0].edges if direct else self.clocks[0].jumps))
+        return steps * self.summaries[0].size
 
     def _log_hazard(self, x: Array, bins: Array) -> tuple[Array, Array]:
-        """The model's own and its correction, each (causes, arms, steps, patients)."""
+        """The model's own, (causes, arms, steps, patients), and the correction of the event's."""
         log_hazard = np.array([hazard(x, bins) for hazard in self.hazards])
         output = self.layers(network_inputs(self, x, log_hazard))
         return log_hazard, np.tensordot(self.shifts.astype(x.dtype), output, (0, 1))
 
-    def _read(self, log_hazard: Array, times: Array, scale: str) -> Array:
-        """Step curves at `times`, or integrated up to them."""
-        hazard, jumps = hazard_of(log_hazard).sum(axis=0), self.clock.jumps
-        if scale == "survival":
-            return survival(hazard, self.clock.exposure(last_jump(jumps, times)))
-        index = np.flatnonzero(jumps <= times.max())
-        durations = time_in_steps(jumps[index], times).T.astype(hazard.dtype)
-        return durations @ survival(hazard, self.clock.exposure(index))
+
+def read_curves(clocks: Sequence[Clock], log_hazard: Array, times: Array, scale: str) -> Array:
+    """1 minus each cause's incidence at `times`, or its integral up to them."""
+    jumps, wanted = clocks[0].jumps, last_jump(clocks[0].jumps, times)
+    direct = scale == "survival" and len(clocks) == 1
+    index = wanted if direct else np.arange(wanted.max() + 1)
+    exposure = np.array([clock.exposure(index) for clock in clocks])[:, None]
+    free = free_of_causes(survival(hazard_of(log_hazard), exposure), -2)
+    if scale == "rmst":
+        return time_in_steps(jumps[index], times).T.astype(free.dtype) @ free
+    return free if direct else free.take(wanted, axis=-2)
 
 
 def network_inputs(member: Member, x: Array, log_hazard: Array) -> Array:
@@ -72,6 +84,7 @@ class StableModel:
     whole: Member
     splits: tuple[tuple[Member, ...], ...]  # in each, the member without each fold
     training: TrainingCurve
+    arm: int = 1  # whose effect is meant; 0 stands for the control's own risk
 
     def predict(self, x: Array, times: Array, scale: str) -> Array:
         return self._effect(self.whole, x, times, scale)
@@ -87,10 +100,19 @@ class StableModel:
     def intervals(
         self, x: Array, fold: Array | None, times: Array, scale: str, level: float, by_arm: bool
     ) -> Array:
-        """The estimate, its standard error and its interval: (4, patients, arms or 1, times)."""
+        """The estimate, its standard error and its interval: (4, patients, curves, times).
+
+        There is one curve, the effect; or `by_arm`, one for each arm and any states within it.
+        """
+        causes, arms = self.whole.summaries.shape[1:]
 
         def compared(curves: Array) -> Array:
-            return curves if by_arm else curves[1:] - curves[:1]
+            if not by_arm:
+                return (curves[0, self.arm] - curves[0, 0])[None]
+            if causes == 1:
+                return curves[0]
+            states = [whole + np.tensordot(each, curves, 1) for whole, each in STATES.values()]
+            return np.stack(states, axis=1).reshape(-1, *curves.shape[2:])
 
         def summarise(rows: slice, block: Array) -> Array:
             block = temper(block)
@@ -109,9 +131,9 @@ class StableModel:
             columns = _summary(np.mean(ask(Member.curves), axis=0), draws, level)
             return columns.transpose(3, 0, 1, 2)
 
-        steps = len(self.whole.clock.jumps) if scale == "rmst" else len(self.whole.clock.edges)
-        width = max(len(times), steps) * len(self.whole.hazards[0].draws) // 2
-        result = np.empty((len(x), 4, 2 if by_arm else 1, len(times)))
+        width = self.whole.width(times, scale) * len(self.whole.hazards[0].draws) // 4
+        count = arms * (1 if causes == 1 else len(STATES)) if by_arm else 1
+        result = np.empty((len(x), 4, count, len(times)))
         return fill_by_rows(summarise, x, result, width, least=4).swapaxes(0, 1)
 
     def _effect(self, member: Member, x: Array, times: Array, scale: str) -> Array:
@@ -119,14 +141,11 @@ class StableModel:
 
         def effect(_: slice, block: Array) -> Array:
             block = temper(block)
-            control, treated = member.curves(
-                block, find_bins(self.edges, block, used), times, scale
-            )
-            return (treated - control).T
+            curves = member.curves(block, find_bins(self.edges, block, used), times, scale)[0]
+            return ((curves[self.arm] if self.arm else 1) - curves[0]).T
 
-        steps = len(member.clock.jumps) if scale == "rmst" else len(times)
         result = np.empty((len(x), len(times)), order="F")
-        return fill_by_rows(effect, x, result, 2 * max(steps, x.shape[1]))
+        return fill_by_rows(effect, x, result, max(member.width(times, scale), 2 * x.shape[1]))
 
 
 def _by_team(
@@ -142,7 +161,7 @@ def _by_team(
     if len(answers) == 1:
         return answers[0]
     order = np.argsort(np.concatenate([rows for _, rows in team]))
-    return np.concatenate(answers, axis=2).take(order, axis=2)
+    return np.concatenate(answers, axis=3).take(order, axis=3)
 
 
 def _summary(estimate: Array, draws: Array, level: float) -> Array:

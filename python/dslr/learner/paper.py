@@ -16,7 +16,7 @@ from dslr.learner.splits import prepare
 from dslr.scores import Scores
 from dslr.scores.crossfit import Parts, held_out_rows, score_patients
 from dslr.scores.grid import ScoreGrid
-from dslr.scores.nuisances import Scoring, chosen_nuisances
+from dslr.scores.nuisances import Scoring, fit_nuisances
 
 _DIVERGED = 3.0
 
@@ -37,13 +37,13 @@ def learn_paper(
     sample, fold = prepare(sample, times, recipe, rng)
     # Weights sum to the effective sample size, or uneven ones would outweigh the ridge.
     weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
-    sample, patients, ascending = replace(sample, weight=weight), len(weight), np.unique(times)
+    sample, ascending = replace(sample, weight=weight), np.unique(times)
     nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
-    parts, rows = Parts.zeros(patients, times, ascending), list(held_out_rows(sample, fold))
+    parts, rows = Parts.zeros(sample, 2, times, ascending), list(held_out_rows(sample, fold))
     tasks = [(sample, *each, times, recipe.scoring, nuisance_seed) for each in rows]
     for (_, held_out), some in zip(rows, workers.map(_score_fold, tasks), strict=True):
         parts.add(held_out, some, recipe.repeats)
-    target, _ = parts.targets(sample.arm, recipe.scoring.min_propensity)
+    target = np.diff(parts.targets(sample.arm, recipe.scoring.min_propensity)[0], axis=1)[:, 0]
 
     root_weight = np.sqrt(weight).astype(np.float32)[:, None]
     # Train on the sign that makes the mean positive, so that swapping the arms only flips signs.
@@ -61,7 +61,7 @@ def learn_paper(
         # A fold's own loss has no say in when its network stops.
         judges=(1 - np.eye(len(members))) * (np.array(members) < recipe.folds),
     )
-    defaults = Network((128, 64, 32), 0.003, 100, max(64, min(patients // 100, 1024)), 0.0)
+    defaults = Network((128, 64, 32), 0.003, 100, max(64, min(len(weight) // 100, 1024)), 0.0)
     networks = [network.filled_from(defaults) for network in recipe.networks]
     trained = train_best(problem, networks, Schedule(patience=5), network_seed, workers)
     if trained.curve.held_out_loss.min() > _DIVERGED * np.mean(np.square(target)) + 0.1:
@@ -80,8 +80,8 @@ def _score_fold(
     sample: Sample, outside: Array, inside: Array, times: Array, scoring: Scoring, seed: int
 ) -> Parts:
     training = sample.take(outside)
-    grid = ScoreGrid.of(training.time, training.event, times, np.unique(times))
-    models = chosen_nuisances(training, scoring, seed)
+    grid = ScoreGrid.of(training, times, np.unique(times))
+    models = fit_nuisances(training, scoring, seed)
     return score_patients(sample.take(inside), models, grid, scoring)
 
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dslr.base import arguments
-from dslr.errors import InputError, recorded_warnings
+from dslr.errors import InputError, each_once, recorded_warnings
 from dslr.fitting.result import Fit, check_fit
-from dslr.plots import averages, checks, patients, survival
-from dslr.plots.chart import Chart, Subject, warned
+from dslr.plots import averages, checks, forest, patients, survival
+from dslr.plots.chart import Chart, caption, warned
+from dslr.plots.subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ _TYPES: dict[str, Callable[..., Chart]] = {
     "profile": patients.profile,
     "patient": patients.patient,
     "heatmap": patients.heatmap,
-    "forest": averages.forest,
+    "forest": forest.forest,
     "survival": survival.survival,
     "overlap": checks.overlap,
     "balance": checks.balance,
@@ -41,6 +42,7 @@ def plot(
     scale: str = "survival",
     level: float = 0.95,
     newdata: Any = None,
+    arm: Any = None,
 ) -> "Figure":
     """Draw how much treatment changes the chance of being alive, or a check of that estimate.
 
@@ -55,6 +57,7 @@ def plot(
             - "heatmap": every patient's out-of-fold effect at every time.
             - "forest": the average effect at `time`, in everyone and in the subgroups of `by`.
             - "survival": Kaplan-Meier curves beside `adjusted_survival`, with numbers at risk.
+              With competing risks, this and "patient" show every state.
             - "overlap", "balance": the propensities and covariate differences of `diagnose`.
             - "calibration": estimated against predicted effect, by fifth of the prediction.
             - "toc": the targeting curve of `effect_ranking` at `time`.
@@ -62,12 +65,15 @@ def plot(
         values: The values of the one covariate in `vary`, or a dict of values by covariate.
         by: A covariate's name, or one label per row. "forest" also takes several names (by
             default the first eight), and splits a number with over five values at its median.
-        time: One of `fit.times`; by default the largest.
-        target: For "average" and "forest", as in `average_effect`.
+        time: One of `fit.times`. By default the largest; for "forest", the last at which a fifth
+            of each arm is at risk.
+        target: For "average", "forest" and "survival", as in `average_effect`.
         scale: "rmst" draws the difference in mean time alive, in "average", "profile",
             "heatmap" and "forest".
         level: The confidence level.
-        newdata: Up to six patients, whose curves under each arm are drawn.
+        newdata: Up to six patients, whose curves under each arm are drawn. For "calibration" and
+            "toc", a second cohort to validate on.
+        arm: With several arms, the only one to compare with the control.
 
     Returns:
         A matplotlib figure that pyplot does not manage: save it, or let a notebook show it.
@@ -77,11 +83,13 @@ def plot(
     """
     from dslr.plots.figure import draw
 
-    options = dict(vary=vary, values=values, by=by, time=time, newdata=newdata)
+    options = dict(vary=vary, values=values, by=by, time=time, newdata=newdata, arm=arm)
     return draw(describe(fit, type, target=target, scale=scale, level=level, **options))
 
 
-def describe(fit: Fit, type: str | None = None, unit: str | None = None, **options: Any) -> Chart:
+def describe(
+    fit: Fit, type: str | None = None, unit: str | None = None, arm: Any = None, **options: Any
+) -> Chart:
     """Everything that a plot shows. `unit` is the unit of time, where R knows it."""
     given = {name: value for name, value in options.items() if not _is_default(name, value)}
     if type is None:
@@ -94,14 +102,19 @@ def describe(fit: Fit, type: str | None = None, unit: str | None = None, **optio
                 f'The "{type}" plot has no use for `{name}`. Leave it out, or set `type` to a '
                 f"plot that has: {users}."
             )
-    if check_fit(fit).cohort is None and type not in ("profile", "patient"):
+    if (
+        check_fit(fit).cohort is None
+        and type not in ("profile", "patient")
+        and "newdata" not in given
+    ):
         fit.patients(f'Unlike a plot with `vary`, the "{type}" plot')
     if "level" in given:
         arguments.number("level", given["level"], 0, 1)
     defaults = {name: value for name, value in _DEFAULTS.items() if _takes(build, name)}
-    with recorded_warnings() as doubts:
-        chart = build(Subject(fit, unit), **(defaults | given))
-    return replace(chart, caption="\n".join(filter(None, [chart.caption, *warned(fit, doubts)])))
+    with recorded_warnings() as doubts, each_once():
+        chart = build(Subject(fit, unit, arm), **(defaults | given))
+    lines = [chart.caption, caption(*fit.notes), *warned(fit, doubts)]
+    return replace(chart, caption="\n".join(filter(None, lines)))
 
 
 def _takes(build: Callable[..., Chart], name: str) -> bool:

@@ -28,7 +28,7 @@ class Axis:
     label: str = ""
     ticks: Sequence[float] | Array | None = None
     tick_labels: Sequence[str] | None = None
-    far_labels: Sequence[str] | None = None  # for the same ticks, on the right-hand side
+    far_labels: Sequence[str] | None = None  # a table on the right, in letters of one width
     limits: tuple[float, float] | None = None
     lines: Sequence[float] = ()  # reference lines across this axis: solid at 0, otherwise dashed
 
@@ -41,7 +41,7 @@ class Chart:
     - "point": at (x, y), with a vertical interval from `low` to `high`.
     - "row": at (x, y), with a horizontal interval from `low` to `high`.
     - "bar", "tile": from `left` to `right` and `low` to `high`; a tile is coloured by `value`.
-    - "label", "count": `text` that starts at (x, y), or is centred there.
+    - "label", "count", "ending": `text` that starts at (x, y), is centred there, or ends there.
     """
 
     table: pd.DataFrame
@@ -51,38 +51,12 @@ class Chart:
     caption: str
     colours: Sequence[str] = DISTINCT[:1]  # one for each group, in order
     legend: str | None = None  # its title; None for no legend
-    diagonal: bool = False
+    diagonal: bool = False  # on equal axes
     columns: int = 1
     opacity: float = 0.2  # of the shading from `low` to `high`
+    edged: bool = False  # whether that shading has a dashed edge
     shades: Sequence[str] | None = None  # of tiles, from -`shade_limit` to `shade_limit`
     shade_limit: float = 1.0
-
-
-@dataclass(frozen=True)
-class Subject:
-    """A fit, and how its plots speak of it."""
-
-    fit: Fit
-    unit: str | None
-
-    @property
-    def contrast(self) -> str:
-        control, treated = self.fit.study.arms
-        return f"{self.fit.study.treatment}: {treated} versus {control}"
-
-    @property
-    def time_label(self) -> str:
-        name = self.unit or self.fit.study.time
-        return "Time" if name.lower() == "time" else f"Time ({name})"
-
-    def effect_label(self, scale: str) -> str:
-        if scale == "rmst":
-            name = self.unit or self.fit.study.time
-            return f"RMST difference ({'time units' if name.lower() == 'time' else name})"
-        return "Survival difference (percentage points)"
-
-    def at(self, time: float) -> str:
-        return f"{self.contrast}, at time {time:.{3 if time < 10 else 6}g}"
 
 
 def marks(mark: str, panel: str = "", group: str = "", **columns: Any) -> pd.DataFrame:
@@ -119,10 +93,12 @@ def assemble(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(_NUMBERS, float))
 
 
-def rows_axis(labels: Sequence[str], far_labels: Sequence[str] | None = None) -> Axis:
+def rows_axis(
+    labels: Sequence[str], far_labels: Sequence[str] | None = None, foot: float = 0.0
+) -> Axis:
     """Rows at y = 0, -1, -2, ..., so that the first is on top."""
     ticks = -np.arange(len(labels), dtype=float)
-    return Axis("", ticks, labels, far_labels, limits=(ticks[-1] - 0.6, 0.6))
+    return Axis("", ticks, labels, far_labels, limits=(ticks[-1] - 0.6 - foot, 0.6))
 
 
 def round_ticks(low: float, high: float, most: int = 6) -> Array:
@@ -170,6 +146,10 @@ def estimate_text(numbers: Iterable[float], digits: int = 1) -> str:
     """An estimate, followed by its interval if `numbers` holds one."""
     estimate, *interval = (f"{value:z.{digits}f}" for value in numbers)
     return f"{estimate} ({' to '.join(interval)})" if interval else estimate
+
+
+def p_number(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def p_text(p_value: float) -> str:

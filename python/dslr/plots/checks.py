@@ -3,11 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dslr.plots import chart
-from dslr.plots.chart import Axis, Chart, Subject, assemble, caption, marks, percent
-from dslr.questions import calibration_groups, effect_calibration, effect_ranking
+from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
+from dslr.plots.subject import Subject
+from dslr.questions import effect_ranking
 from dslr.questions.diagnostics import diagnose
+from dslr.questions.heterogeneity import calibration_tables
+from dslr.questions.validation import judges, second_cohort
 
 _WEIGHTINGS = {"before": "None", "after": "Inverse propensity", "after_overlap": "Overlap"}
 _MOST_TERMS = 25
@@ -16,31 +20,51 @@ _ESTIMATE = ["estimate", "conf_low", "conf_high"]
 
 def overlap(subject: Subject) -> Chart:
     study, bins = subject.fit.study, diagnose(subject.fit).propensity
-    bars = []
-    for name, sign in zip(study.arms, (-1, 1), strict=True):
-        rows = bins[bins["arm"] == name]
-        low, high = np.sort([0 * rows["patients"], sign * rows["patients"]], axis=0)
-        sides = {"left": rows["low"], "right": rows["high"], "low": low, "high": high}
-        bars.append(marks("bar", "", name, value=rows["patients"], **sides))
+    several, bars = "chance_of" in bins, []
+    for arm in range(not several, len(study.arms)):
+        panel, sides = "", study.arm_names
+        own = bins[bins["chance_of"] == study.arms[arm]] if several else bins
+        if several:
+            panel, sides = study.arm_names[arm], ("another arm", "that arm")
+        for name, given in zip(sides, (False, True), strict=True):
+            rows = own[(own["arm"] == study.arms[arm]) == given]
+            rows = rows.groupby(["low", "high"], as_index=False)[["patients"]].sum()
+            low, high = np.sort([0 * rows["patients"], (2 * given - 1) * rows["patients"]], axis=0)
+            edges = {"left": rows["low"], "right": rows["high"], "low": low, "high": high}
+            bars.append(marks("bar", panel, name, value=rows["patients"], **edges))
     table = assemble(bars)
     ticks = chart.round_ticks(min(table["low"].min(), -5), max(table["high"].max(), 5), 9)
+    chance = "that arm" if several else f"{study.treatment} = {study.arms[1]}"
     return Chart(
         table,
-        Axis(f"Propensity: chance of {study.treatment} = {study.arms[1]}", limits=(-0.02, 1.02)),
+        Axis(
+            f"Propensity: chance of {chance}",
+            np.linspace(0, 1, 3 if several else 5),
+            limits=(-0.04, 1.04),
+        ),
         Axis("Patients", ticks, [f"{abs(tick):,.0f}" for tick in ticks], lines=[0]),
         subject.contrast,
         caption("Where one arm has no patients, the effect is extrapolated."),
         chart.DISTINCT[:2],
         legend=study.treatment,
+        columns=chart.panel_columns(table["panel"].nunique()),
     )
 
 
 def balance(subject: Subject) -> Chart:
-    table = diagnose(subject.fit).balance
-    worst = table.loc[table[list(_WEIGHTINGS)].abs().max(axis=1).nlargest(_MOST_TERMS).index]
-    y = chart.rows_axis(list(worst["term"]))
+    every, tables = diagnose(subject.fit).balance, {}
+    for name, one in subject.comparisons():
+        own = every[every["arm"] == one.study.arms[one.compared[1]]] if "arm" in every else every
+        tables[name] = own.reset_index(drop=True)
+    largest = pd.concat([one[list(_WEIGHTINGS)].abs() for one in tables.values()], axis=1).max(
+        axis=1
+    )
+    worst = largest.nlargest(_MOST_TERMS).index
+    terms = list(next(iter(tables.values()))["term"][worst])
+    y = chart.rows_axis(terms)
     points = [
-        marks("row", "", name, x=worst[column], y=y.ticks, text=worst["term"])
+        marks("row", panel, name, x=table[column][worst], y=y.ticks, text=terms)
+        for panel, table in tables.items()
         for column, name in _WEIGHTINGS.items()
     ]
     return Chart(
@@ -50,46 +74,63 @@ def balance(subject: Subject) -> Chart:
         subject.contrast,
         caption(
             "Dashed: the usual tolerance of 0.1.",
-            f"The {len(worst)} least balanced of {len(table):,} terms." * (len(worst) < len(table)),
+            f"The {len(worst)} least balanced of {len(largest):,} terms."
+            * (len(worst) < len(largest)),
         ),
         ("#777777", *chart.DISTINCT[:2]),
         legend="Weights",
+        columns=chart.panel_columns(len(tables)),
     )
 
 
-def calibration(subject: Subject, level: float) -> Chart:
-    groups = calibration_groups(subject.fit, level=level)
-    slope = effect_calibration(subject.fit, level).iloc[0]
-    text = chart.estimate_text(slope[_ESTIMATE], 2)
-    points = marks("point", x=100 * groups["predicted"], **chart.estimates(groups, 100, "y"))
-    middle, reach = (points["x"].max() + points["x"].min()) / 2, max(0.6 * np.ptp(points["x"]), 1)
+def calibration(subject: Subject, level: float, newdata: Any = None) -> Chart:
+    second, parts, notes = second_cohort(subject.fit, newdata, "The calibration plot"), [], []
+    for name, one in subject.comparisons():
+        groups, slope = calibration_tables(judges(one, *second), 5, level)
+        parts.append(
+            marks("point", name, x=100 * groups["predicted"], **chart.estimates(groups, 100, "y"))
+        )
+        text = f"Slope {chart.estimate_text(slope[_ESTIMATE].iloc[0], 2)}, {chart.p_text(slope['p_value'].item())}."
+        notes += [name and f"{name}:", text if len(groups) > 1 else "The predictions do not vary."]
+    table = assemble(parts)
+    values = table[["x", "low", "high"]].to_numpy()
+    middle, reach = (values.max() + values.min()) / 2, max(0.54 * np.ptp(values), 1)
+    limits, what = (middle - reach, middle + reach), "effect"
+    if subject.fit.study.competing:
+        what = f"fall in {subject.state_name('event')}"
+    ticks, whose = (
+        chart.round_ticks(*limits),
+        "out-of-fold" if newdata is None else "the frozen model's",
+    )
     return Chart(
-        assemble([points]),
-        Axis("Predicted effect (percentage points)", limits=(middle - reach, middle + reach)),
-        Axis("Estimated effect (percentage points)", lines=[0]),
+        table,
+        Axis(f"Predicted {what} (percentage points)", ticks, limits=limits),
+        Axis(f"Estimated {what} (percentage points)", ticks, limits=limits, lines=[0]),
         subject.contrast,
         caption(
-            "Patients grouped by out-of-fold prediction; overlap-weighted means over the fit's",
+            f"Patients grouped by {whose} prediction; overlap-weighted means over the fit's",
             f"times, with {percent(level)} intervals. Dashed: perfect calibration.",
-            f"Slope {text}, {chart.p_text(slope['p_value'])}."
-            if len(groups) > 1
-            else "The predictions do not vary.",
+            *notes,
         ),
         diagonal=True,
+        columns=chart.panel_columns(len(parts)),
     )
 
 
-def toc(subject: Subject, level: float, time: Any = None) -> Chart:
-    ranking = effect_ranking(subject.fit, time, level)
-    area = chart.estimate_text(100 * ranking[name] for name in _ESTIMATE)
-    line = marks("line", x=100 * ranking.toc["fraction"], **chart.estimates(ranking.toc, 100, "y"))
+def toc(subject: Subject, level: float, time: Any = None, newdata: Any = None) -> Chart:
+    lines, notes = [], []
+    for name, one in subject.comparisons():
+        ranking = effect_ranking(one, time, level, newdata)
+        area, curve = chart.estimate_text(100 * ranking[key] for key in _ESTIMATE), ranking.toc
+        lines.append(
+            marks("line", name, x=100 * curve["fraction"], **chart.estimates(curve, 100, "y"))
+        )
+        notes += [name and f"{name}:", f"Area (RATE) {area}, {chart.p_text(ranking.p_value)}."]
     return Chart(
-        assemble([line]),
+        assemble(lines),
         Axis("Patients with the largest predicted effect (%)", limits=(0, 103)),
         Axis("Effect above average (percentage points)", lines=[0]),
         subject.at(ranking.time),
-        caption(
-            f"Targeting curve with {percent(level)} pointwise intervals.",
-            f"Area (RATE) {area}, {chart.p_text(ranking.p_value)}.",
-        ),
+        caption(f"Targeting curve with {percent(level)} pointwise intervals.", *notes),
+        columns=chart.panel_columns(len(lines)),
     )

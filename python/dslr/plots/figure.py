@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -17,6 +18,7 @@ from dslr.plots.chart import Chart
 _AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 _GREY = "#666666"
 _SHAPES = "o^s"
+_ALIGNMENT = {"label": "left", "count": "center", "ending": "right"}
 
 
 class NotebookFigure(Figure):
@@ -32,14 +34,16 @@ def draw(chart: Chart) -> Figure:
     panels, groups = (list(chart.table[name].cat.categories) for name in ("panel", "group"))
     rows = math.ceil(len(panels) / chart.columns)
     height = 1.7 + 2.6 * rows
-    if (chart.table["mark"] == "row").all():
-        height = 1.9 + 0.26 * chart.table["y"].nunique()
-    figure = NotebookFigure((7 if chart.columns < 3 else 9, height), layout="constrained")
+    if (chart.table["mark"] == "row").any():
+        height = 1.9 + 0.24 * rows * np.ptp(chart.y.limits or ())
+    height += 0.13 * max(chart.caption.count("\n") - 1, 0) + 1.2 * chart.diagonal
+    wide = chart.columns > 2 or len((chart.y.far_labels or [""])[0]) > 30
+    figure = NotebookFigure((9 if wide else 7, height), layout="constrained")
     figure.suptitle(chart.title, x=0.01, ha="left", fontsize=11, **_AS_TYPED)
     figure.supxlabel(chart.caption, x=0.01, ha="left", fontsize=8, color=_GREY, **_AS_TYPED)
     body = figure.add_subfigure(figure.add_gridspec()[0])
     styles = {
-        group: (chart.colours[index], _SHAPES[index if chart.legend else 0])
+        group: (chart.colours[index], _SHAPES[index % len(_SHAPES) if chart.legend else 0])
         for index, group in enumerate(groups)
     }
     for index, panel in enumerate(panels):
@@ -92,6 +96,8 @@ def _draw_marks(
                 axes.fill_between(x, part["band_low"], part["band_high"], alpha=0.12, **shade)
             if has_interval:
                 axes.fill_between(x, low, high, alpha=chart.opacity, **shade)
+            for edge in (low, high) if has_interval and chart.edged else ():
+                axes.add_collection(LineCollection([np.c_[x, edge]], color=colour, lw=0.8, ls="--"))
             axes.plot(x, y, color=colour)
         case "step":
             axes.step(x, y, where="post", color=colour)
@@ -109,7 +115,7 @@ def _draw_marks(
         case "tile":
             _draw_tiles(axes, chart, part)
         case _:
-            align = "left" if mark == "label" else "center"
+            align = _ALIGNMENT[mark]
             for *place, text in zip(x, y, part["text"], strict=True):
                 style = {"color": colour, "ha": align, "va": "center", "fontsize": 8, **_AS_TYPED}
                 axes.text(place[0], place[1], text, **style)
@@ -128,7 +134,8 @@ def _draw_tiles(axes: Axes, chart: Chart, tiles: pd.DataFrame) -> None:
         vmax=chart.shade_limit,
         rasterized=True,
     )
-    axes.figure.colorbar(mesh, ax=axes).set_label(chart.legend or "", **_AS_TYPED)
+    if tiles["panel"].iloc[0] == chart.table["panel"].iloc[-1]:
+        axes.figure.colorbar(mesh, ax=axes).set_label(chart.legend or "", **_AS_TYPED)
 
 
 def _draw_frame(axes: Axes, chart: Chart) -> None:
@@ -147,8 +154,18 @@ def _draw_frame(axes: Axes, chart: Chart) -> None:
             set_limits(spec.limits)
     if chart.diagonal and chart.x.limits:
         axes.plot(chart.x.limits, chart.x.limits, linestyle="--", **rule)
+        axes.set_box_aspect(1)
     if chart.y.far_labels and chart.y.ticks is not None:
         far = axes.secondary_yaxis("right")
-        far.set_ticks(chart.y.ticks, chart.y.far_labels, fontsize=9)
+        far.set_ticks(
+            chart.y.ticks, chart.y.far_labels, fontsize=8, family="monospace", **_AS_TYPED
+        )
         far.tick_params(length=0)
         far.spines["right"].set_visible(False)
+        # Labels start in line, so that a subgroup stands in from its heading.
+        labels = axes.get_yticklabels()
+        pad = max(label.get_window_extent().width for label in labels) * 72 / axes.figure.dpi
+        axes.tick_params(axis="y", length=0, pad=pad + 4)
+        axes.spines["left"].set_visible(False)
+        for label in labels:
+            label.set_horizontalalignment("left")

@@ -1,7 +1,6 @@
 """Charts of predictions: for a typical patient as covariates vary, for one, and for all."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,13 +9,16 @@ import pandas as pd
 
 from dslr.base import arguments
 from dslr.base.arrays import Array
-from dslr.errors import DataWarning, InputError, spell
+from dslr.errors import InputError, spell
 from dslr.fitting.result import Fit
 from dslr.plots import chart
-from dslr.plots.chart import FACTOR, Axis, Chart, Subject, assemble, caption, marks, named, percent
-from dslr.plots.rows import rows_chart
+from dslr.plots.chart import FACTOR, Axis, Chart, assemble, caption, marks, named, percent
+from dslr.plots.rows import Row, rows_chart
+from dslr.plots.subject import Subject, joined
 from dslr.questions.groups import label_text
+from dslr.questions.modification import effect_modification
 from dslr.questions.patients import effect_profile, predict_interval, predict_survival
+from dslr.scores import STATES
 
 _DEFAULT_PANELS = 6
 _CURVE_TIMES = 101
@@ -27,38 +29,58 @@ _HARM_TO_GAIN = ("#B35806", "#F1A340", "#F7F7F7", "#67A9CF", "#2166AC")
 def profile(
     subject: Subject, scale: str, level: float, vary: Any = None, values: Any = None
 ) -> Chart:
-    fit = subject.fit
-    curves: dict[str, dict[str, pd.DataFrame]] = {}
-    colours = []
-    for name, chosen in _profile_values(fit, vary, values).items():
-        table = effect_profile(fit, name, chosen, scale, level)
-        keys = table.iloc[:, 0].map(label_text, na_action="ignore").fillna("missing")
-        curves[name] = {str(label): rows for label, rows in table.groupby(keys, sort=False)}
-        colours += chart.palette(len(curves[name]), fit.encoder.variable(name).levels is None)
-    note = "Other covariates are at their mean or most common level. " + (
-        f"Intervals are pointwise, at {percent(level)}."
-        if fit.intervals is not None
-        else "The fit has no intervals."
-    )
+    fit, varied = subject.fit, _profile_values(subject.fit, vary, values)
+    curves: dict[tuple[str, str], dict[str, pd.DataFrame]] = {}
+    colours: dict[str, str] = {}
+    for comparison, one in subject.comparisons():
+        for name, chosen in varied.items():
+            table = effect_profile(one, name, chosen, scale, level)
+            keys = table.iloc[:, 0].map(label_text, na_action="ignore").fillna("missing")
+            own = {str(label): rows for label, rows in table.groupby(keys, sort=False)}
+            shades = chart.palette(len(own), fit.encoder.variable(name).levels is None)
+            colours |= {named(name, label): shade for label, shade in zip(own, shades, strict=True)}
+            curves[comparison, name] = own
+    held = "Other covariates are at their mean or most common level."
+    intervals = f"Dashed: {percent(level)} pointwise intervals"
+    if fit.intervals is None:
+        intervals = "The fit has no intervals"
+    doubt = _heterogeneity_note(subject, scale)
     if np.ptp(fit.times) == 0:
-        rows = {named(n, v): one.head(1) for n in curves for v, one in curves[n].items()}
-        return rows_chart(subject, rows, fit.times[0], scale, note)
+        rows = [
+            Row(", ".join(filter(None, [comparison, named(name, label)])), table.head(1))
+            for (comparison, name), own in curves.items()
+            for label, table in own.items()
+        ]
+        intervals = intervals.replace("Dashed: ", "With ")
+        return rows_chart(subject, rows, fit.times[0], scale, f"{held} {intervals}. {doubt}")
 
-    lines = {
-        (name, label): chart.curve(one, FACTOR[scale], name, named(name, label))
-        for name in curves
-        for label, one in curves[name].items()
-    }
+    lines = {}
+    for key, own in curves.items():
+        # More than two ribbons would blend to grey.
+        means = pd.Series({label: table["estimate"].mean() for label, table in own.items()})
+        for label, table in own.items():
+            shown = (
+                table
+                if label in (means.idxmin(), means[::-1].idxmax())
+                else table[["time", "estimate"]]
+            )
+            lines[key, label] = chart.curve(
+                shown, FACTOR[scale], joined(*key), named(key[1], label)
+            )
+    if fit.intervals is not None and max(map(len, curves.values())) > 2:
+        intervals += ", for the highest and the lowest curve"
     heights = pd.concat(lines.values()).filter(["y", "low", "high"])
     span = max(heights.max().max(), 0) - min(heights.min().min(), 0) or 1.0
     first, last, columns = fit.times.min(), fit.times.max(), chart.panel_columns(len(curves))
     gap = 0.05 * span * min(math.ceil(len(curves) / columns), 2)
     ends = []
-    for name, labels in curves.items():
-        y = _spread(np.array([lines[name, label]["y"].iloc[-1] for label in labels]), gap)
+    for key, labels in curves.items():
+        y = _spread(np.array([lines[key, label]["y"].iloc[-1] for label in labels]), gap)
         x = [last + 0.015 * (1 + columns) * (last - first)]
         for label, height in zip(labels, y, strict=True):
-            ends.append(marks("label", name, named(name, label), x=x, y=[height], text=[label]))
+            ends.append(
+                marks("label", joined(*key), named(key[1], label), x=x, y=[height], text=[label])
+            )
     # Labels stand inside the panel, so leave them a share of its width.
     room = min(columns * (0.025 + 0.013 * max(len(label) for _, label in lines)), 0.6)
     limits = (first - 0.04 * (last - first), last + (last - first) * room / (1 - room))
@@ -67,10 +89,11 @@ def profile(
         Axis(subject.time_label, chart.round_ticks(first, last), limits=limits),
         Axis(subject.effect_label(scale), lines=[0]),
         subject.contrast,
-        caption(note),
-        colours,
+        caption(held, f"{intervals}.", doubt),
+        list(colours.values()),
         columns=columns,
-        opacity=0.3 / max(2, *map(len, curves.values())),
+        opacity=0.04,
+        edged=True,
     )
 
 
@@ -80,74 +103,101 @@ def patient(subject: Subject, level: float, newdata: Any = None) -> Chart:
         raise InputError(
             f'The "patient" plot needs `newdata`: a data frame of 1 to {_DEFAULT_PANELS} patients.'
         )
-    end = fit.times.max()
-    times = np.linspace(0, end, _CURVE_TIMES)
-    table = predict_survival(fit, newdata, times, level)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)  # the line above has raised them
-        effects = predict_interval(fit, newdata, end, level=level)
-    parts = []
-    for place, label in enumerate(newdata.index):
-        own = table.iloc[2 * _CURVE_TIMES * place : 2 * _CURVE_TIMES * (place + 1)]
-        curves = {arm: own[own["arm"] == arm] for arm in fit.study.arms}
-        control, treated = (f"{curve['estimate'].iloc[-1]:.0%}" for curve in curves.values())
-        gain = 100 * effects[["estimate", "conf_low", "conf_high"]].iloc[place]
-        name = label if newdata.index.is_unique else place + 1
-        panel = f"Patient {name}: {treated} against {control}\n"
-        panel += f"difference {chart.estimate_text(gain, 0)}"
-        parts += [chart.curve(curve, 100, panel, arm) for arm, curve in curves.items()]
+    study, end = fit.study, fit.times.max()
+    table = predict_survival(fit, newdata, np.linspace(0, end, _CURVE_TIMES), level)
+    (_, first), *more = subject.comparisons()
+    arms = fit.compared if more else first.compared
+    effects = None if more else predict_interval(first, newdata, end, level=level)
+    states, parts = list(STATES) if study.competing else [""], []
+    for place, own in enumerate(np.array_split(np.arange(len(table)), len(newdata))):
+        who = f"Patient {newdata.index[place] if newdata.index.is_unique else place + 1}"
+        for state in states:
+            rows = table.iloc[own]
+            rows = rows[rows["state"] == state] if state else rows
+            curves = {study.arm_names[arm]: rows[rows["arm"] == study.arms[arm]] for arm in arms}
+            control, *treated = (f"{curve['estimate'].iloc[-1]:.0%}" for curve in curves.values())
+            ends = f"{', '.join(treated)} against {control}"
+            panel = f"{who}, {subject.state_name(state)}\n{ends}" if state else f"{who}: {ends}"
+            if effects is not None and state in ("", "event"):
+                gain = 100 * effects[["estimate", "conf_low", "conf_high"]].iloc[place]
+                panel += (", fall " if state else "\ndifference ") + chart.estimate_text(gain, 0)
+            parts += [chart.curve(curve, 100, panel, arm) for arm, curve in curves.items()]
     return Chart(
         assemble(parts),
         Axis(subject.time_label, chart.round_ticks(0, end)),
-        Axis("Chance of being alive (%)", limits=(0, 102)),
+        Axis("Chance (%)" if study.competing else "Chance of being alive (%)", limits=(0, 102)),
         subject.contrast,
         caption(
-            f"Headings compare the arms at time {end:.6g}, with the difference in percentage",
+            f"Headings compare the arms at time {end:.6g}; a difference is in percentage",
             f"points. Intervals are pointwise, at {percent(level)}. The ribbons share the doubt",
             "about prognosis, so they can overlap where the difference is clear.",
         ),
-        chart.DISTINCT[:2],
-        legend=fit.study.treatment,
-        columns=chart.panel_columns(len(newdata)),
-        opacity=0.15,
+        chart.palette(len(arms), False),
+        legend=study.treatment,
+        columns=chart.panel_columns(len(newdata) * len(states)),
+        opacity=0.3 / len(arms),
     )
 
 
 def heatmap(subject: Subject, scale: str) -> Chart:
     fit, scale = subject.fit, arguments.effect_scale(scale)
-    times = np.unique(fit.times)
+    times, patients = np.unique(fit.times), sum(fit.study.patients)
     times = times[np.unique(np.linspace(0, len(times) - 1, _HEATMAP_TIMES).round().astype(int))]
-    effect = fit.out_of_fold(times, scale)
-    order, patients = np.argsort(effect.mean(axis=1), kind="stable"), len(effect)
-    strips = np.array_split(order, min(patients, _HEATMAP_ROWS))
-    value = FACTOR[scale] * np.stack([effect[rows].mean(axis=0, dtype=float) for rows in strips])
-    levels = 100 * np.cumsum([0, *map(len, strips)]) / patients
     # Each tile reaches halfway to the next time.
     half = np.diff(times) / 2 if len(times) > 1 else np.array([times[0] / 2 or 0.5])
     edges = np.r_[max(times[0] - half[0], 0), (times[1:] + times[:-1]) / 2, times[-1] + half[-1]]
     ticks = times if len(times) <= 3 else chart.round_ticks(times[0], times[-1])
-    tiles = marks(
-        "tile",
-        x=np.tile(times, len(strips)),
-        left=np.tile(edges[:-1], len(strips)),
-        right=np.tile(edges[1:], len(strips)),
-        low=levels[:-1].repeat(len(times)),
-        high=levels[1:].repeat(len(times)),
-        value=value.ravel(),
-    )
+    count, tiles = min(patients, _HEATMAP_ROWS), []
+    for name, one in subject.comparisons():
+        effect = one.out_of_fold(times, scale)
+        strips = np.array_split(np.argsort(effect.mean(axis=1), kind="stable"), count)
+        levels = 100 * np.cumsum([0, *map(len, strips)]) / patients
+        tiles.append(
+            marks(
+                "tile",
+                name,
+                x=np.tile(times, count),
+                left=np.tile(edges[:-1], count),
+                right=np.tile(edges[1:], count),
+                low=levels[:-1].repeat(len(times)),
+                high=levels[1:].repeat(len(times)),
+                value=FACTOR[scale] * np.ravel([effect[rows].mean(axis=0) for rows in strips]),
+            )
+        )
+    table = assemble(tiles)
     return Chart(
-        assemble([tiles]),
+        table,
         Axis(subject.time_label, ticks, limits=(edges[0], edges[-1])),
         Axis("Patients (percentile of effect)", limits=(0, 100)),
         subject.contrast,
         caption(
             f"Out-of-fold predictions for {patients:,} patients.",
-            f"Each of the {len(strips)} rows is a mean." if len(strips) < patients else "",
+            f"Each of the {count} rows is a mean." if count < patients else "",
+            _heterogeneity_note(subject, scale),
         ),
         legend=subject.effect_label(scale).replace(" (", "\n(", 1),
+        columns=chart.panel_columns(len(tiles)),
         shades=_HARM_TO_GAIN,
-        shade_limit=float(np.abs(value).max()) or 1.0,
+        shade_limit=float(table["value"].abs().max()) or 1.0,
     )
+
+
+def _heterogeneity_note(subject: Subject, scale: str) -> str:
+    """Any model draws some differences between patients, so a figure says if they may be noise."""
+    if subject.fit.cohort is None:
+        return "Without its patients, the fit cannot test whether these differences are real."
+    notes = []
+    for name, one in subject.comparisons():
+        try:
+            p_value = effect_modification(one, scale=scale)["p_value"].iloc[0]
+        except InputError:  # too few clusters to tell
+            p_value = 1.0
+        if p_value >= 0.05:
+            notes.append(
+                f"No evidence of heterogeneity{name and f' for {name}'} (p = {p_value:.2f}): the "
+                "differences between patients may be noise."
+            )
+    return " ".join(notes)
 
 
 def _profile_values(fit: Fit, vary: Any, values: Any) -> dict[str, Any]:

@@ -1,23 +1,64 @@
-"""The chart of estimates at one time, one under another."""
+"""The chart of estimates at one time, one under another, beside a table."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from dslr.plots import chart
-from dslr.plots.chart import FACTOR, Axis, Chart, Subject, assemble, caption, marks
+from dslr.plots.chart import FACTOR, Axis, Chart, assemble, caption, marks
+from dslr.plots.subject import Subject
+
+
+class Row(NamedTuple):
+    label: str
+    estimate: pd.DataFrame | None = None  # one row of a question's table
+    name: str = ""  # in full, if `label` leans on a heading
+    before: Sequence[str] = ()  # cells of the table, on either side of the estimate's
+    after: str = ""
+    instead: str = ""  # why there is no estimate
 
 
 def rows_chart(
-    subject: Subject, rows: dict[str, pd.DataFrame], time: float, scale: str, note: str
+    subject: Subject, rows: list[Row], time: float, scale: str, note: str, header: Row | None = None
 ) -> Chart:
-    shown = chart.estimates(pd.concat(rows.values()), FACTOR[scale], "x")
+    rows = [header, *rows] if header else rows
+    drawn = {-place: row for place, row in enumerate(rows) if row.estimate is not None}
+    shown = chart.estimates(pd.concat(row.estimate for row in drawn.values()), FACTOR[scale], "x")
     digits = 1 if scale == "survival" else max(3 - math.ceil(math.log10(time or 1)), 0)
-    numbers = [chart.estimate_text(row, digits) for row in zip(*shown.values(), strict=True)]
-    y = chart.rows_axis(list(rows), numbers)
+    texts = (chart.estimate_text(row, digits) for row in zip(*shown.values(), strict=True))
+    cells = [
+        [*row.before, row.instead if row.estimate is None else next(texts), row.after]
+        for row in rows
+    ]
+    table = pd.DataFrame([[""] * (max(map(len, cells)) - len(row)) + row for row in cells])
+    lines = table.apply(lambda column: column.str.rjust(column.str.len().max())).agg(
+        "  ".join, axis=1
+    )
+    y = chart.rows_axis(
+        [row.label for row in rows], list(lines if header else lines.str.rstrip()), 1.4
+    )
+
+    # Either side of 0 has room for its label.
+    ends = pd.concat(shown.values())
+    span = max(ends.max(), 0) - min(ends.min(), 0) or 1.0
+    limits = min(ends.min() - 0.05 * span, -0.45 * span), max(ends.max() + 0.05 * span, 0.45 * span)
+    (_, first), *more = subject.comparisons()
+    control, treated = (subject.fit.study.arm_names[arm] for arm in first.compared)
+    favours = [
+        marks(mark, x=[side * 0.03 * span], y=[-len(rows) - 0.2], text=[f"Favours\n{name}"])
+        for mark, side, name in (
+            ("ending", -1, control),
+            ("label", 1, "that arm" if more else treated),
+        )
+    ]
+    points = marks(
+        "row", y=list(drawn), text=[row.name or row.label for row in drawn.values()], **shown
+    )
     return Chart(
-        assemble([marks("row", y=y.ticks, text=list(rows), **shown)]),
-        Axis(subject.effect_label(scale), lines=[0]),
+        assemble([points, *favours]),
+        Axis(subject.effect_label(scale), limits=limits, lines=[0]),
         y,
         subject.at(time),
         caption(note),

@@ -1,65 +1,95 @@
-"""The chart of Kaplan-Meier curves beside adjusted ones."""
+"""The chart of each arm's unadjusted curves beside its adjusted ones."""
 
 import numpy as np
+import pandas as pd
 
 from dslr.base.arrays import Array
+from dslr.hazards.likelihoods import free_of_causes
 from dslr.hazards.risk_sets import baseline_hazard
+from dslr.hazards.sample import Sample
 from dslr.inference.support import at_risk
+from dslr.learner.splits import sample_of
 from dslr.plots import chart
-from dslr.plots.chart import Axis, Chart, Subject, assemble, caption, marks, percent
+from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
+from dslr.plots.subject import Subject, joined
 from dslr.questions import adjusted_survival
+from dslr.scores import STATES
 
-_PANELS = ("Kaplan-Meier", "Adjusted")
+_WHO = {"all": "every patient", "treated": "the treated", "overlap": "the overlap population"}
 _MOST_STEPS = 1_000
-_HEADING, _COUNTS = -10.0, (-18.0, -26.0)  # heights of the table of numbers at risk
+_HEADING, _LINE = -10.0, 8.0  # of the table of numbers at risk
 
 
-def survival(subject: Subject, level: float) -> Chart:
-    fit = subject.fit
+def survival(subject: Subject, level: float, target: str) -> Chart:
+    fit, study = subject.fit, subject.fit.study
     cohort, _ = fit.patients("The survival plot")
-    adjusted, end = adjusted_survival(fit, level=level), fit.times.max()
-    long_counts = max(fit.study.patients) >= 10_000
-    ticks, parts = chart.round_ticks(0, end, 4 if long_counts else 6), []
-    for arm, name in enumerate(fit.study.arms):
-        rows = cohort.arm == arm
-        times, alive = kaplan_meier(cohort.time[rows], cohort.event[rows], cohort.weight[rows], end)
-        parts.append(marks("step", _PANELS[0], name, x=times, y=100 * alive))
-        curve = chart.curve(adjusted[adjusted["arm"] == name], 100, _PANELS[1], name)
-        if len(curve) == 1:  # side by side, or one interval would hide the other
-            curve["x"] += (arm - 0.5) * 0.03 * end
-        parts.append(curve)
-        counts = [f"{count:,}" for count in at_risk(cohort.time[rows], ticks)]
-        y = np.full(len(ticks), _COUNTS[arm])
-        parts += [marks("count", panel, name, x=ticks, y=y, text=counts) for panel in _PANELS]
+    adjusted = adjusted_survival(fit, level=level, target=target, arm=subject.arm)
+    arms = [arm for arm, label in enumerate(study.arms) if label in set(adjusted["arm"])]
+    states, end = list(STATES) if study.competing else [""], fit.times.max()
+    kinds = "Aalen-Johansen" if study.competing else "Kaplan-Meier", "Adjusted"
+    long_counts = max(study.patients) >= 10_000
+    ticks, parts = chart.round_ticks(0, end, 4 if long_counts or study.competing else 6), []
+    heights = _HEADING - _LINE * (1.5 if study.competing else 1) * np.arange(1, len(arms) + 1)
+    for place, arm in enumerate(arms):
+        rows, name = cohort.arm == arm, study.arm_names[arm]
+        times, plain = unadjusted(sample_of(cohort, None).take(rows), end)
+        panels = [[joined(kind, subject.state_name(state)) for state in states] for kind in kinds]
+        for panel, curve in zip(panels[0], plain, strict=True):
+            parts.append(marks("step", panel, name, x=times, y=100 * curve))
+        own = adjusted[adjusted["arm"] == study.arms[arm]]
+        for panel, state, start in zip(panels[1], states, plain[:, 0], strict=True):
+            table = own[own["state"] == state] if state else own
+            aside = (place - (len(arms) - 1) / 2) * 0.03 * end
+            parts += _from_start(table, round(start), aside, panel, name)
+        counts = [f"{count:,}" for count in at_risk(cohort, rows, ticks)]
+        y = np.full(len(ticks), heights[place])
+        parts += [marks("count", first, name, x=ticks, y=y, text=counts) for first, *_ in panels]
     shares = [100, 75, 50, 25, 0]
     return Chart(
         assemble(parts),
         Axis(subject.time_label, ticks, limits=(-(0.16 if long_counts else 0.09) * end, 1.1 * end)),
         Axis(
-            "Survival (%)",
-            [*shares, _HEADING, *_COUNTS],
-            [*map(str, shares), "At risk", *fit.study.arms],
-            limits=(_COUNTS[1] - 6, 104),
+            "Patients (%)" if study.competing else "Survival (%)",
+            [*shares, _HEADING, *heights],
+            [*map(str, shares), "At risk", *(study.arm_names[arm] for arm in arms)],
+            limits=(heights[-1] - 6, 104),
             lines=[0],
         ),
         subject.contrast,
         caption(
-            f"Adjusted: survival had every patient been in that arm, with {percent(level)}",
-            "pointwise intervals.",
-            "Curves are weighted; numbers at risk are not." if fit.study.weights else "",
+            f"Adjusted: had {_WHO[target]} been in that arm, with",
+            f"{percent(level)} pointwise intervals.",
+            "Curves are weighted; numbers at risk are not." if study.weights else "",
         ),
-        chart.DISTINCT[:2],
-        legend=fit.study.treatment,
-        columns=2,
+        chart.palette(len(arms), False),
+        legend=study.treatment,
+        columns=3 if study.competing else 2,
+        opacity=0.4 / len(arms),
     )
 
 
-def kaplan_meier(time: Array, event: Array, weight: Array, end: float) -> tuple[Array, Array]:
-    """The corners of the curve, from 0 until `end` or the end of follow-up."""
-    times, hazard = baseline_hazard(time, event, weight, 1.0)
-    alive, end = np.exp(-hazard), min(end, time.max())
-    corners = np.unique(np.r_[0, time[event & (time < end)], end])
+def _from_start(
+    table: pd.DataFrame, start: float, aside: float, panel: str, name: str
+) -> list[pd.DataFrame]:
+    """A curve from time 0. A lone time is moved `aside`, or one interval would hide another."""
+    origin = pd.DataFrame({"time": [0.0], "estimate": start, "conf_low": start, "conf_high": start})
+    if table["time"].nunique() == 1:
+        point = chart.curve(table.assign(time=table["time"] + aside), 100, panel, name)
+        return [marks("point", panel, name, x=[0], y=[100 * start]), point]
+    return [chart.curve(pd.concat([table, origin]), 100, panel, name)]
+
+
+def unadjusted(sample: Sample, end: float) -> tuple[Array, Array]:
+    """The corners of the Kaplan-Meier curve, or of each state's, until `end` or the last exit."""
+    end, jumps = min(end, sample.time.max()), np.append(-1, np.unique(sample.time[sample.event]))
+    alone = []
+    for cause in sample.causes():
+        times, hazard = baseline_hazard(cause.time, cause.event, cause.weight, 1.0, cause.entry)
+        alone.append(np.exp(-np.append(0, hazard))[np.searchsorted(times, jumps, side="right")])
+    curves = free_of_causes(np.array(alone), -1)
+    if len(curves) > 1:
+        curves = np.array([whole + by_cause @ curves for whole, by_cause in STATES.values()])
+    corners = np.unique(np.r_[0, jumps[(jumps > 0) & (jumps < end)], end])
     if len(corners) > _MOST_STEPS:
         corners = corners[np.linspace(0, len(corners) - 1, _MOST_STEPS).astype(int)]
-    heights = np.r_[1, alive][np.searchsorted(times, corners, side="right")]
-    return corners, heights
+    return corners, curves[:, np.searchsorted(jumps, corners, side="right") - 1]

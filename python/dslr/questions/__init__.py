@@ -8,6 +8,7 @@ from dslr.questions.heterogeneity import (
     effect_importance,
     effect_ranking,
 )
+from dslr.questions.modification import effect_modification
 from dslr.questions.projection import effect_projection
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "calibration_groups",
     "effect_calibration",
     "effect_importance",
+    "effect_modification",
     "effect_projection",
     "effect_ranking",
 ]

@@ -9,26 +9,38 @@ from dslr.base.arrays import Array, spread_out
 from dslr.cohort import Cohort
 from dslr.errors import InputError, spell, warn
 from dslr.fitting.result import Fit
+from dslr.inference.averages import Group
 from dslr.questions.common import check_covariate, require_replicates
 
 _MOST_NUMERIC_GROUPS = 20
-_FEW_IN_ARM = 10
+FEW_IN_ARM = 10
 _COMPARED_ROWS = 500
 
 
-def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
-    """Each group's label and its positions in the cohort; one nameless group if `by` is None."""
+def subgroups(fit: Fit, cohort: Cohort, by: Any, last: float) -> dict[str, Array]:
+    """Each group's label and its positions in the cohort; one nameless group if `by` is None.
+
+    `last` is the latest time that is asked about.
+    """
     if by is None:
         return {"": everyone(fit, cohort)}
-    labels = _categories(_labels(fit, cohort, by), f"`{by}`" if isinstance(by, str) else "`by`")
+    groups = split(fit, cohort, by)
+    for label, rows in groups.items():
+        remedy = "Merge it with another group, or pass labels that are missing for its patients."
+        require_replicates(fit, cohort, rows, f'group "{label}"', remedy)
+    warn_about_thin_groups(fit, cohort, groups, last)
+    return groups
+
+
+def split(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
+    """The groups of `by`, however small."""
+    labels = categories(labels_of(fit, cohort, by), f"`{by}`" if isinstance(by, str) else "`by`")
     codes = labels.codes
     groups = {}
     for code in np.unique(codes[codes >= 0]):
         label, rows = label_text(labels.categories[code]), np.flatnonzero(codes == code)
         if label in groups:
             raise InputError(f'`by` has two different labels written "{label}". Use one type.')
-        remedy = "Merge it with another group, or pass labels that are missing for its patients."
-        require_replicates(fit, cohort, rows, f'group "{label}"', remedy)
         groups[label] = rows
     if not groups:
         raise InputError("`by` is missing for every patient in the fit.")
@@ -36,7 +48,6 @@ def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
         warn(
             f"`by` is missing for {unlabelled:,} of {len(codes):,} patients: they are in no group."
         )
-    warn_about_thin_groups(fit, cohort, groups)
     if not isinstance(by, str) and _cut_from_predictions(fit, cohort, codes):
         warn(
             "`by` was cut from this fit's own predictions, which were learned from the same "
@@ -45,6 +56,32 @@ def subgroups(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
             'effect_ranking() or the "calibration" plot.'
         )
     return groups
+
+
+def imputed_subgroups(fit: Fit, by: Any, last: float) -> dict[str, list[Group]]:
+    """The same in each imputed data set, or in the only one."""
+    groups: dict[str, list[Group]] = {}
+    for one in fit.completed:
+        cohort, scores = one.patients("This")
+        for label, rows in subgroups(one, cohort, by, last).items():
+            groups.setdefault(label, []).append(Group(cohort, scores, rows))
+    for label, sets in groups.items():
+        if len(sets) < len(fit.completed):
+            raise InputError(
+                f'Group "{label}" is not in every imputed data set. Cut `by` in groups.'
+            )
+    return groups
+
+
+def groupings(fit: Fit, cohort: Cohort, by: Any) -> list[Any]:
+    """`by` as a list of things to group by: covariates' names, or one vector of labels."""
+    listed = isinstance(by, list | tuple | pd.Index) and all(isinstance(name, str) for name in by)
+    names = (
+        listed
+        and 0 < len(by) < cohort.n_input
+        and (len(by) <= len(fit.encoder.names) or by[0] in fit.encoder.names)
+    )
+    return list(dict.fromkeys(by)) if names else [by]
 
 
 def _cut_from_predictions(fit: Fit, cohort: Cohort, codes: Array) -> bool:
@@ -82,19 +119,19 @@ def everyone(fit: Fit, cohort: Cohort) -> Array:
     return rows
 
 
-def warn_about_thin_groups(fit: Fit, cohort: Cohort, groups: dict[str, Array]) -> None:
+def warn_about_thin_groups(fit: Fit, cohort: Cohort, groups: dict[str, Array], last: float) -> None:
     """Warn of groups whose answer comes from the survival model more than from their patients."""
     small, short = [], []
     for label, rows in groups.items():
-        follow_up = [cohort.time[rows[cohort.arm[rows] == arm]] for arm in (0, 1)]
+        follow_up = [cohort.time[rows[cohort.arm[rows] == arm]] for arm in fit.compared]
         fewest = min(map(len, follow_up))
-        if fewest < _FEW_IN_ARM:
+        if fewest < FEW_IN_ARM:
             small.append(f'"{label}" ({fewest})')
-        elif (end := min(time.max() for time in follow_up)) < fit.times.max():
+        elif (end := min(time.max() for time in follow_up)) < last:
             short.append(f'"{label}" (after {end:.3g})')
     if small:
         warn(
-            f"An arm has fewer than {_FEW_IN_ARM} patients in {_some(small)}. Estimates there "
+            f"An arm has fewer than {FEW_IN_ARM} patients in {_some(small)}. Estimates there "
             "lean on the survival model and their intervals may be too narrow. Merge small groups."
         )
     if short:
@@ -116,56 +153,62 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:5]) + (f" and {len(items) - 5} more" if len(items) > 5 else "")
 
 
-def _labels(fit: Fit, cohort: Cohort, by: Any) -> pd.Series:
+def labels_of(fit: Fit, cohort: Cohort, by: Any) -> pd.Series:
     """One label for each patient of the cohort."""
     if isinstance(by, str):
         check_covariate(fit, "by", by, "To group by anything else, pass one label per row.")
         return cohort.covariate(by)
-    listed = isinstance(by, list | tuple | range)
-    flat = all(map(pd.api.types.is_scalar, by)) if listed else getattr(by, "ndim", None) == 1
+    return by_row(cohort, by, "by", "one covariate's name", "label")
+
+
+def by_row(cohort: Cohort, values: Any, argument: str, instead: str, item: str) -> pd.Series:
+    """The analysed patients' entries of an argument that has one `item` for each row."""
+    listed = isinstance(values, list | tuple | range)
+    flat = all(map(pd.api.types.is_scalar, values)) if listed else getattr(values, "ndim", 0) == 1
     if not flat:
-        raise InputError("`by` must be one covariate's name, or a vector of one label per row.")
-    if len(by) != cohort.n_input:
+        raise InputError(f"`{argument}` must be {instead}, or a vector of one {item} per row.")
+    if len(values) != cohort.n_input:
         raise InputError(
-            f"`by` must be one covariate's name, or one label for each of the {cohort.n_input:,} "
-            f"rows given to the fit (rows left out included), but it has {len(by):,}."
+            f"`{argument}` must be {instead}, or one {item} for each of the {cohort.n_input:,} "
+            f"rows given to the fit (rows left out included), but it has {len(values):,}."
         )
-    labels = _aligned(by, cohort.index()) if isinstance(by, pd.Series) else pd.Series(by)
-    return labels.iloc[cohort.rows]
+    if isinstance(values, pd.Series):
+        return _aligned(values, cohort.index(), argument).iloc[cohort.rows]
+    return pd.Series(values).iloc[cohort.rows]
 
 
-def _aligned(by: pd.Series, index: pd.Index) -> pd.Series:
-    if by.index.equals(index):
-        return by
-    if not (index.is_unique and by.index.is_unique and index.isin(by.index).all()):
+def _aligned(values: pd.Series, index: pd.Index, argument: str) -> pd.Series:
+    if values.index.equals(index):
+        return values
+    if not (index.is_unique and values.index.is_unique and index.isin(values.index).all()):
         raise InputError(
-            "The index of `by` does not match that of the data given to the fit. If its labels "
-            "are in the order of those rows, pass `by.to_numpy()`."
+            f"The index of `{argument}` does not match that of the data given to the fit. If its "
+            f"labels are in the order of those rows, pass `{argument}.to_numpy()`."
         )
-    if any(side.equals(pd.RangeIndex(len(index))) for side in (by.index, index)):
+    if any(side.equals(pd.RangeIndex(len(index))) for side in (values.index, index)):
         # One side may have lost its index to reset_index(), which alignment cannot see.
         warn(
-            "`by` and the data given to the fit have their index in different orders, and were "
-            "matched by index. To match by position, pass `by.to_numpy()`."
+            f"`{argument}` and the data given to the fit have their index in different orders, and "
+            f"were matched by index. To match by position, pass `{argument}.to_numpy()`."
         )
-    return by.reindex(index)
+    return values.reindex(index)
 
 
-def _categories(labels: pd.Series, subject: str) -> pd.Categorical:
+def categories(labels: pd.Series, subject: str) -> pd.Categorical:
     if pd.api.types.is_numeric_dtype(labels) and labels.nunique() > _MOST_NUMERIC_GROUPS:
         raise InputError(
             f"{subject} is numeric with {labels.nunique():,} values, too many to be groups. Cut "
             f"it into a few with {spell('pandas.cut()', 'cut()')} and pass those labels, or use "
             f"effect_projection(). If they are codes, pass {spell('a categorical', 'a factor')}."
         )
-    categories = pd.Categorical(labels)
-    blank = [c for c in categories.categories if isinstance(c, str) and not c.strip()]
-    categories = categories.remove_categories(blank) if blank else categories
+    groups = pd.Categorical(labels)
+    blank = [c for c in groups.categories if isinstance(c, str) and not c.strip()]
+    groups = groups.remove_categories(blank) if blank else groups
     seen: dict[str, str] = {}
-    for label in categories.remove_unused_categories().categories:
+    for label in groups.remove_unused_categories().categories:
         if isinstance(label, str) and seen.setdefault(label.strip().casefold(), label) != label:
             raise InputError(
                 f'{subject} has the labels "{seen[label.strip().casefold()]}" and "{label}", '
                 "which differ only in case or spaces. Spell each group one way."
             )
-    return categories
+    return groups

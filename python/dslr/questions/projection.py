@@ -1,6 +1,7 @@
 """The best linear summary of the effect in a few covariates."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,14 @@ import pandas as pd
 from dslr.base import arguments
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort
-from dslr.cohort.terms import nodes
 from dslr.errors import InputError, warn
 from dslr.fitting.result import Fit, check_fit
-from dslr.inference.equations import LoneUnitError, solve
+from dslr.inference.equations import LoneUnitError, Solution, solve
 from dslr.inference.intervals import estimate_columns, p_values
-from dslr.inference.targets import effect_equation
-from dslr.questions.common import check_covariate, require_replicates
+from dslr.inference.pooling import pool
+from dslr.inference.targets import TARGETS, Columns, effect_equation
+from dslr.questions.averages import average_effect
+from dslr.questions.common import covariate_names, require_replicates, stacked, time_columns
 from dslr.questions.groups import label_text, warn_about_thin_groups
 
 # Wide enough to see through covariates that were rounded to float32.
@@ -22,7 +24,13 @@ _COLLINEAR = 1e-5
 
 
 def effect_projection(
-    fit: Fit, on: str | Iterable[str] | None = None, scale: str = "survival", level: float = 0.95
+    fit: Fit,
+    on: str | Iterable[str] | None = None,
+    scale: str = "survival",
+    level: float = 0.95,
+    times: Any = None,
+    target: str = "all",
+    arm: Any = None,
 ) -> pd.DataFrame:
     """The straight-line trend of the treatment effect in some covariates, at each time.
 
@@ -34,8 +42,7 @@ def effect_projection(
     Args:
         fit: The result of `dslr.fit`.
         on: Names of the fit's covariates. With none, the intercept is the average effect.
-        scale: "survival" or "rmst", as in `average_effect`.
-        level: The confidence level.
+        scale, level, times, target, arm: As in `average_effect`.
 
     Returns:
         `term`, `time`, `estimate`, `std_error`, `conf_low`, `conf_high` and a two-sided `p_value`.
@@ -47,55 +54,52 @@ def effect_projection(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> trends = dslr.effect_projection(fit, on=["age", "histology"])
     """
-    cohort, scores = check_fit(fit).patients("`effect_projection`")
+    check_fit(fit).patients("`effect_projection`")
     scale, level = arguments.effect_scale(scale), arguments.number("level", level, 0, 1)
-    covariates = {name: cohort.covariate(name) for name in _names(fit, on)}
+    target, names = arguments.choice("target", target, TARGETS), covariate_names(fit, "on", on)
+    columns = time_columns(fit, times)
+    times = fit.times[columns]
+
+    def answer(one: Fit) -> pd.DataFrame:
+        answers = [_project(each, names, target, scale, columns) for each in one.completed]
+        terms, solution = answers[0][0], pool([solution for _, solution in answers])
+        keys = {"term": np.repeat(terms, len(times)), "time": np.tile(times, len(terms))}
+        table = pd.DataFrame(keys | estimate_columns(solution, level))
+        if not names:  # the average, whose interval allows for few events
+            average = average_effect(one, None, target, scale, level, times)
+            table.update(average[["estimate", "conf_low", "conf_high"]])
+        return table.assign(p_value=p_values(solution))
+
+    return stacked(fit, arm, answer)
+
+
+def _project(
+    fit: Fit, names: list[str], target: str, scale: str, columns: Columns
+) -> tuple[list[str], Solution]:
+    (cohort, scores), times = fit.patients("This"), fit.times[columns]
+    covariates = {name: cohort.covariate(name) for name in names}
     rows = _complete_rows(cohort, covariates)
     require_replicates(fit, cohort, rows, "the projection", "Use more patients or clusters.")
     terms, design, levels = _design(covariates, rows, len(cohort.arm))
-    _refuse_collinear(terms, design[rows])
+    equation = effect_equation(cohort, scores, target, scale, columns)
+    _refuse_collinear(terms, design[rows[equation.mass[rows] > 0]])
     try:
-        solution = solve(effect_equation(cohort, scores, "all", scale), rows=rows, design=design)
+        solution = solve(equation, rows=rows, design=design)
     except LoneUnitError as error:
         unit = "patient" if cohort.cluster is None else f"cluster of `{fit.study.cluster}`"
         raise InputError(
             f"The term `{terms[error.term]}` rests on a single {unit}, so it has no standard "
             "error. Leave its covariate out of `on`, or merge rare levels and fit again."
         ) from None
-    warn_about_thin_groups(fit, cohort, levels)
+    warn_about_thin_groups(fit, cohort, levels, times.max())
     _warn_about_codes(fit, covariates)
-    return pd.DataFrame(
-        {
-            "term": np.repeat(terms, len(fit.times)),
-            "time": np.tile(fit.times, len(terms)),
-            **estimate_columns(solution, level),
-            "p_value": p_values(solution),
-        }
-    )
-
-
-def _names(fit: Fit, on: object) -> list[str]:
-    names = [] if on is None else [on] if isinstance(on, str) else on
-    if not pd.api.types.is_list_like(names) or isinstance(names, pd.DataFrame | dict | set):
-        raise InputError("`on` must be the names of some of the fit's covariates, in a list.")
-    assert isinstance(names, Iterable)
-    names = list(names)
-    for name in names:
-        if not pd.api.types.is_scalar(name):
-            raise InputError("`on` must be the names of some of the fit's covariates, not values.")
-        check_covariate(fit, "on", str(name), "Add it to the covariates and fit again.")
-    return list(map(str, names))
+    return terms, solution
 
 
 def _warn_about_codes(fit: Fit, covariates: dict[str, pd.Series]) -> None:
     """factor(site) in a formula leaves the column itself numeric."""
-    factors = {
-        node["args"][0].get("name")
-        for term in fit.encoder.terms
-        for node in nodes(term.tree(), "factor")
-    }
     for name, values in covariates.items():
-        if name in factors and values.dtype.kind == "f" and values.nunique() > 2:
+        if name in fit.encoder.factors and values.dtype.kind == "f" and values.nunique() > 2:
             warn(
                 f"`{name}` is a factor in the formula but a number in the data, so its term is a "
                 "trend per unit. To compare its levels, make the column a factor and fit again."
@@ -145,6 +149,8 @@ def _refuse_collinear(terms: list[str], design: Array) -> None:
     if len(terms) >= len(design):
         raise InputError(f"`on` gives {len(terms)} terms for {len(design)} patients. Name fewer.")
     centred = design[:, 1:] - design[:, 1:].mean(axis=0)
+    for term in np.flatnonzero(~centred.any(axis=0)):
+        raise InputError(f"`{terms[term + 1]}` does not vary in the target population.")
     triangle = np.asarray(np.linalg.qr(centred / np.linalg.norm(centred, axis=0), mode="r"))
     for term in np.flatnonzero(np.abs(np.diag(triangle)) < _COLLINEAR):
         combination = np.linalg.solve(triangle[:term, :term], triangle[:term, term])

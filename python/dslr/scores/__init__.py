@@ -6,6 +6,13 @@ import numpy as np
 
 from dslr.base.arrays import Array
 
+# Under competing risks, each state's chance is a constant plus multiples of the causes' survival.
+STATES = {
+    "event-free": (-1, np.array([1, 1], np.float32)),
+    "event": (1, np.array([-1, 0], np.float32)),
+    "competing": (1, np.array([0, -1], np.float32)),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Scores:
@@ -21,25 +28,36 @@ class Scores:
     inverse_propensity: Array  # (arms, n) 1 / P(arm | x) after bounding; 0 in the other arms
     survival: Array  # (arms, causes, n, times) as modelled
     residual: Array  # (causes, n, times) censoring-corrected outcome minus own-arm `survival`
-    rmst_control: Array | None  # (causes, n, times) the integral of survival[0]; not in format 1
-    rmst_gain: Array  # (arms - 1, causes, n, times) the integral of survival[1:] - survival[0]
-    rmst_residual: Array  # (causes, n, times) the integral of residual
+    # Integrals for the event of interest, each (n, times).
+    rmst_control: Array | None  # of survival[0]; not in format 1
+    rmst_gain: Array  # for each arm but the control, of its survival less the control's
+    rmst_residual: Array
     least_censoring_survival: Array  # (n,) G at the last time, in own arm, before bounding
+    arm: int = 1  # whose effect is meant
 
     def parts(self, scale: str) -> tuple[Array, Array]:
         """The modelled effect and the residual, on the survival or the RMST scale."""
         if scale == "rmst":
-            return self.rmst_gain[0, 0], self.rmst_residual[0]
-        return self.survival[1, 0] - self.survival[0, 0], self.residual[0]
+            return self.rmst_gain[self.arm - 1], self.rmst_residual
+        return self.survival[self.arm, 0] - self.survival[0, 0], self.residual[0]
 
-    @property
-    def multiplier(self) -> Array:
-        """The residual's factor in the score of the effect."""
-        return self.inverse_propensity[1] - self.inverse_propensity[0]
+    def curve(self, arm: int, scale: str, state: str | None = None) -> tuple[Array, Array]:
+        """The same for one arm's survival from the event, or for its share in one of `STATES`."""
+        if state is not None:
+            whole, by_cause = STATES[state]
+            modelled, residual = (
+                np.tensordot(by_cause, each, 1) for each in (self.survival[arm], self.residual)
+            )
+            return whole + modelled, residual
+        if scale == "survival":
+            return self.survival[arm, 0], self.residual[0]
+        assert self.rmst_control is not None
+        return self.rmst_control + (self.rmst_gain[arm - 1] if arm else 0), self.rmst_residual
 
     def effect(self, scale: str = "survival") -> Array:
         """The score of the treatment effect, (n, times)."""
-        return score_of(*self.parts(scale), self.multiplier)
+        inverse = self.inverse_propensity
+        return score_of(*self.parts(scale), inverse[self.arm] - inverse[0])
 
     def bounded(self, min_censoring: float) -> Array:
         """(2, n): whose propensity, and whose censoring survival, lies beyond its bound."""

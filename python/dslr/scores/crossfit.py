@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from dslr.base.arrays import Array, row_chunks
 from dslr.hazards.sample import Sample
 from dslr.scores import Scores, score_of
-from dslr.scores.curves import Reader
 from dslr.scores.grid import ScoreGrid
 from dslr.scores.nuisances import Nuisances, Scoring
 from dslr.scores.residuals import augmented_residual, integrated_residual, weighted_residual
@@ -20,16 +18,19 @@ class Parts:
     """What scores are made of. Patients are on the last axis but one."""
 
     chances: Array  # (n, arms + 1): of each arm, and of being followed to the last time
-    reported: Array  # (6, n, times): S in each arm and the residual, then their integrals
-    extra: Array  # (2, n, extra times): the modelled effect and the residual
+    survival: Array  # (arms, causes, n, times)
+    residual: Array  # (causes, n, times)
+    # For the event of interest alone, with the residual last.
+    rmst: Array  # (arms + 1, n, times): the control's integral, and each other arm's gain on it
+    extra: Array  # (arms + 1, n, extra times)
 
     @classmethod
-    def zeros(cls, patients: int, reported: Array, extra: Array) -> "Parts":
-        return cls(
-            np.zeros((patients, 3)),
-            np.zeros((6, patients, len(reported)), np.float32),
-            np.zeros((2, patients, len(extra)), np.float32),
-        )
+    def zeros(cls, patients: Sample, arms: int, reported: Array, extra: Array) -> "Parts":
+        rows, causes = len(patients.x), 1 if patients.competing is None else 2
+        shapes = (arms, causes), (causes,), (arms + 1,)
+        survival, residual, rmst = (np.zeros((*s, rows, len(reported)), np.float32) for s in shapes)
+        at_extra = np.zeros((arms + 1, rows, len(extra)), np.float32)
+        return cls(np.zeros((rows, arms + 1)), survival, residual, rmst, at_extra)
 
     def add(self, rows: Array, some: "Parts", splits: int) -> None:
         """One split's share. Parts are averaged, not estimates, so that subgroups still add up."""
@@ -38,28 +39,29 @@ class Parts:
                 whole[..., rows[chunk], :] += part[..., chunk, :] / splits
 
     def scores(self, arm: Array, fold: Array, bound: Array) -> Scores:
-        by_cause = self.reported[:, None]
         return Scores(
             fold=fold,
-            propensity=self.chances.T[:2].copy(),
+            propensity=self.chances.T[:-1].copy(),
             min_propensity=bound,
-            inverse_propensity=self._inverse(bound) * (arm == np.arange(2)[:, None]),
-            survival=by_cause[:2],
-            residual=by_cause[2],
-            rmst_control=by_cause[3],
-            rmst_gain=by_cause[4:5],
-            rmst_residual=by_cause[5],
-            least_censoring_survival=self.chances[:, 2].astype(np.float32),
+            inverse_propensity=self._inverse(bound) * (arm == np.arange(len(bound))[:, None]),
+            survival=self.survival,
+            residual=self.residual,
+            rmst_control=self.rmst[0],
+            rmst_gain=self.rmst[1:-1],
+            rmst_residual=self.rmst[-1],
+            least_censoring_survival=self.chances[:, -1].astype(np.float32),
         )
 
     def targets(self, arm: Array, bound: Array) -> tuple[Array, Array]:
-        """The score of the effect at the extra times, and a precision that depends on x alone."""
-        inverse = self._inverse(bound).astype(np.float32)
-        multiplier = np.where(arm == 1, inverse[1], -inverse[0])
-        return score_of(self.extra[0], self.extra[1], multiplier), 1 / inverse.sum(axis=0)
+        """Each arm's score, (n, arms, extra times), and a precision that depends on x alone."""
+        inverse, (*modelled, residual) = self._inverse(bound).astype(np.float32), self.extra
+        scores = [
+            score_of(one, residual, inverse[k] * (arm == k)) for k, one in enumerate(modelled)
+        ]
+        return np.stack(scores, axis=1), 1 / inverse.sum(axis=0)
 
     def _inverse(self, bound: Array) -> Array:
-        return 1 / np.maximum(self.chances.T[:2], bound[:, None])
+        return 1 / np.maximum(self.chances.T[:-1], bound[:, None])
 
 
 def held_out_rows(sample: Sample, fold: Array) -> Iterator[tuple[Array, Array]]:
@@ -73,37 +75,47 @@ def held_out_rows(sample: Sample, fold: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def score_patients(patients: Sample, models: Nuisances, grid: ScoreGrid, scoring: Scoring) -> Parts:
-    def uncensored(read: Reader, times: Array) -> Array:
-        return np.maximum(read(times, "left"), scoring.min_censoring)
-
-    parts = Parts.zeros(len(patients.x), grid.reported, grid.extra)
-    reported, extra = (np.searchsorted(grid.times, t) for t in (grid.reported, grid.extra))
-    for arm in (0, 1):
+    parts = Parts.zeros(patients, len(models.censoring), grid.reported, grid.extra)
+    for arm in range(len(models.censoring)):
         in_arm = np.flatnonzero(patients.arm == arm)
         for chunk in row_chunks(len(in_arm), len(grid.times)):
             rows = in_arm[chunk]
-            some = patients.take(rows)
-            time, event = some.time, some.event
-            survival = [model(some) for model in models.survival]
-            censoring = models.censoring[arm](some)
-            curves = [read(grid.times) for read in survival]
-            own_uncensored = uncensored(censoring, time[:, None])[:, 0]
-            if scoring.augmented:
-                by_step = curves[arm], uncensored(censoring, grid.middles)
-                own = survival[arm](time[:, None])[:, 0], own_uncensored
-                residual = augmented_residual(time, event, grid.times, *by_step, *own)
-            else:
-                by_step = curves[arm], uncensored(censoring, grid.times)
-                residual = weighted_residual(time, event, grid.times, *by_step)
-            difference = curves[1] - curves[0]
-            parts.reported[:, rows] = (
-                *(each[:, reported] for each in (*curves, residual)),
-                grid.reported + (curves[0] - 1) @ grid.integral,
-                difference @ grid.integral,
-                integrated_residual(residual, time, event, own_uncensored, grid),
-            )
-            parts.extra[:, rows] = difference[:, extra], residual[:, extra]
-            log_odds = models.log_odds(some)
-            followed = censoring(grid.times[-1:], "left")[:, 0]
-            parts.chances[rows] = np.column_stack([expit(-log_odds), expit(log_odds), followed])
+            some = _score_arm(patients.take(rows), arm, models, grid, scoring)
+            for whole, part in zip(vars(parts).values(), vars(some).values(), strict=True):
+                whole[..., rows, :] = part
     return parts
+
+
+def _score_arm(
+    some: Sample, arm: int, models: Nuisances, grid: ScoreGrid, scoring: Scoring
+) -> Parts:
+    survival, censoring = models.survival(some), models.censoring[arm](some)
+
+    def uncensored(times: Array) -> Array:
+        return np.maximum(censoring(times, "left"), scoring.min_censoring)
+
+    curves, last = survival(grid.times), len(grid.times) - 1
+    # Risk sets that are still filling change fast, so an event takes the weight of its step.
+    step = np.minimum(np.searchsorted(grid.times, some.time), last)
+    own = uncensored((some.time if some.entry is None else grid.middles[step])[:, None])[:, 0]
+    if scoring.augmented:
+        by_step = curves[arm], lambda times: survival(times)[arm], uncensored(grid.middles)
+        residual = augmented_residual(some, grid.times, *by_step, own)
+    else:
+        plain = curves[arm, 0], uncensored(grid.times)
+        residual = weighted_residual(some.time, some.event, grid.times, *plain)[None]
+
+    control, others, event = curves[0, 0], curves[1:, 0], some.causes()[0].event
+    reported, extra = (np.searchsorted(grid.times, t) for t in (grid.reported, grid.extra))
+    integrals = [
+        grid.reported + (control - 1) @ grid.integral,
+        *((others - control) @ grid.integral),
+        integrated_residual(residual[0], some.time, event, own, grid),
+    ]
+    return Parts(
+        np.column_stack([models.chances(some), censoring(grid.times[last:], "left")]),
+        curves[..., reported],
+        residual[..., reported],
+        np.array(integrals, np.float32),
+        np.concatenate([curves[:, 0][..., extra], residual[:1][..., extra]]),
+    )

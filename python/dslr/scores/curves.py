@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 from dslr.base.arrays import Array
 from dslr.errors import InputError
 from dslr.hazards.clock import Clock, event_quantiles, last_jump
-from dslr.hazards.likelihoods import hazard_of, survival
+from dslr.hazards.likelihoods import free_of_causes, hazard_of, survival
 from dslr.hazards.predictor import Predictor
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
@@ -27,13 +27,13 @@ Reader = Callable[..., Array]
 """Reads patients' curves at times (J,) or (patients, 1); `side="left"` gives left limits."""
 
 ArmModel = Callable[[Sample], Reader]
-"""Gives the reader of some patients' curves under one arm."""
+"""Gives the reader of some patients' curves under one arm; or under each, on a first axis."""
 
 
 def proportional_hazards(sample: Sample, log_risk: Callable[[Sample], Array]) -> ArmModel:
     """Curves from a log relative hazard, with the baseline hazard of `sample`."""
     jumps, hazard = baseline_hazard(
-        sample.time, sample.event, sample.weight, relative_risk(log_risk(sample))
+        sample.time, sample.event, sample.weight, relative_risk(log_risk(sample)), sample.entry
     )
     log_baseline = -np.append(0, hazard).astype(np.float32)
 
@@ -46,17 +46,47 @@ def proportional_hazards(sample: Sample, log_risk: Callable[[Sample], Array]) ->
     return curves
 
 
-def stepwise_hazards(clock: Clock, log_hazard: Predictor, arm: int) -> ArmModel:
-    """Curves from the default method's hazard model. They are only read from the right."""
+def stepwise_hazards(clock: Clock, log_hazard: Predictor) -> ArmModel:
+    """Each arm's curves from the default method's hazard model. They are read from the right."""
 
     def curves(patients: Sample) -> Reader:
-        hazard = hazard_of(log_hazard(patients.x, patients.bins)[arm])
+        hazard = hazard_of(log_hazard(patients.x, patients.bins))
 
         def read(times: Array) -> Array:
             exposure = clock.exposure(last_jump(clock.jumps, times))
             if times.ndim == 1:
-                return np.ascontiguousarray(survival(hazard, exposure).T)
-            return survival(hazard.T[:, :, None], exposure)[:, 0]
+                return np.ascontiguousarray(survival(hazard, exposure).swapaxes(1, 2))
+            return survival(hazard.swapaxes(1, 2)[..., None], exposure)[:, :, 0]
+
+        return read
+
+    return curves
+
+
+def side_by_side(models: Sequence[ArmModel]) -> ArmModel:
+    """The arms' models as one."""
+
+    def curves(patients: Sample) -> Reader:
+        readers = [model(patients) for model in models]
+        return lambda times: np.array([read(times) for read in readers])
+
+    return curves
+
+
+def competing(causes: Sequence[ArmModel], jumps: Array) -> ArmModel:
+    """1 minus each cause's incidence, (arms, causes, patients, times), from each one's hazard."""
+
+    def curves(patients: Sample) -> Reader:
+        readers = [model(patients) for model in causes]
+        if len(readers) == 1:
+            return lambda times: readers[0](times)[:, None]
+        table = free_of_causes(np.array([read(jumps) for read in readers]), -1).swapaxes(0, 1)
+
+        def read(times: Array) -> Array:
+            index = last_jump(jumps, times)
+            if times.ndim == 1:
+                return table.take(index, axis=-1)
+            return np.take_along_axis(table, index[None, None], -1)
 
         return read
 

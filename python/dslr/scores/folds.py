@@ -3,23 +3,24 @@
 import numpy as np
 
 from dslr.base.arrays import Array
+from dslr.hazards.contrasts import order_met
 
 
 def assign_folds(
     arm: Array, event: Array, cluster: Array | None, folds: int, rng: np.random.Generator
 ) -> Array:
     """Sort units by stratum, at random within it, and deal them out in turn."""
-    # Relative to the first patient, so that swapping the arms' labels keeps the folds.
-    other_arm = arm != arm[0]
+    arm = order_met(arm)[arm]
     if cluster is None:
-        strata = [event, other_arm]
+        strata = [event, arm]
     else:
         size = np.bincount(cluster)
-        other, events = (np.bincount(cluster, flag) for flag in (other_arm, event))
+        events = np.bincount(cluster, event)
+        others = (np.bincount(cluster, arm == one) for one in range(1, arm.max() + 1))
         strata = [
             np.floor(np.log2(np.maximum(size, 1))),
             events > 0,
-            np.sign(other) + (other == size),
+            *(np.sign(other) + (other == size) for other in others),
         ]
     units = len(strata[0])
     shuffled = rng.permutation(units)

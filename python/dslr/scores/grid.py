@@ -6,9 +6,10 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.hazards.clock import event_quantiles, time_in_steps
+from dslr.hazards.sample import Sample
 
 _EVENT_STEPS = 40
-_CENSORING_STEPS = 12
+_CENSORING_STEPS, _ENTRY_STEPS = 12, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,17 @@ class ScoreGrid:
     integral: Array  # (times, reported): a curve on the grid, times this, is its integral
 
     @classmethod
-    def of(cls, time: Array, event: Array, reported: Array, extra: Array) -> "ScoreGrid":
-        early = time <= reported.max()
+    def of(cls, sample: Sample, reported: Array, extra: Array) -> "ScoreGrid":
+        time, event, early = sample.time, sample.event, sample.time <= reported.max()
         inside = time[early & event]
-        # Censoring has edges of its own, so that no step hides a large fall in G.
-        falls = event_quantiles(time[early & ~event], _CENSORING_STEPS)
-        edges = np.unique(np.concatenate([event_quantiles(inside, _EVENT_STEPS), falls, reported]))
+        # Censoring and entry have edges of their own, so that no step hides a large change in G.
+        changes = [event_quantiles(time[early & ~event], _CENSORING_STEPS)]
+        if (entry := sample.entry) is not None:
+            late = entry[(entry > 0) & (entry < reported.max())]
+            changes.append(event_quantiles(late, _ENTRY_STEPS))
+        edges = np.unique(
+            np.concatenate([event_quantiles(inside, _EVENT_STEPS), *changes, reported])
+        )
         times = np.union1d(edges, extra)
         middles = _step_middles(edges, inside)
         # A curve makes its whole move across a step at that step's typical event time.

@@ -5,9 +5,12 @@ from typing import Protocol
 import numpy as np
 
 from dslr.base.arrays import Array, weighted_gram
+from dslr.errors import warn
 from dslr.hazards.likelihoods import treatment
+from dslr.hazards.posterior import NOT_CONVERGED
 from dslr.hazards.sample import Sample
 
+_MOST_STEPS = 50
 _TOLERANCE = 1e-6  # in log likelihood
 
 
@@ -30,7 +33,7 @@ def maximise(design: Array, likelihood: Likelihood, penalty: Array) -> Array:
 
     coefficients = np.zeros(design.shape[1])
     predictor, value, residual, variance = at(coefficients)
-    for _ in range(50):
+    for _ in range(_MOST_STEPS):
         information = likelihood.information(design, predictor, variance)
         gradient = (residual.astype(design.dtype) @ design).astype(float)
         covariance = np.linalg.inv(information + np.diag(penalty))
@@ -47,6 +50,8 @@ def maximise(design: Array, likelihood: Likelihood, penalty: Array) -> Array:
         coefficients = trial
         if promised < _TOLERANCE:
             break
+    else:
+        warn(NOT_CONVERGED)
     return coefficients
 
 

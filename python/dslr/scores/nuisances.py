@@ -1,17 +1,27 @@
 """The three models behind a score, fitted to one set of training patients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from dslr.base.arrays import Array
 from dslr.hazards.clock import Clock
 from dslr.hazards.predictor import Predictor
 from dslr.hazards.sample import Sample
-from dslr.hazards.terms import fit_censoring
-from dslr.scores.curves import ArmModel, fit_arm_model, proportional_hazards, stepwise_hazards
+from dslr.hazards.terms import fit_relative_hazard
+from dslr.scores.curves import (
+    ArmModel,
+    competing,
+    fit_arm_model,
+    proportional_hazards,
+    side_by_side,
+    stepwise_hazards,
+)
+from dslr.scores.entry import observed
 from dslr.scores.propensity import fit_propensity
 
 
@@ -26,57 +36,75 @@ class Scoring:
     min_censoring: float
     augmented: bool
 
+    def with_own_models(self) -> "Scoring":
+        """Itself, if it names no others."""
+        chance = None if self.propensity_model is None else "logistic"
+        chosen = self.survival_model, self.censoring_model, self.propensity_model
+        if chosen == ("cox", "cox", chance):
+            return self
+        return replace(self, survival_model="cox", censoring_model="cox", propensity_model=chance)
+
 
 class Nuisances(NamedTuple):
-    survival: list[ArmModel]
-    censoring: list[ArmModel]
-    log_odds: Callable[[Sample], Array]
+    survival: ArmModel  # of every arm and cause
+    censoring: list[ArmModel]  # G in each arm, or what takes its place under delayed entry
+    chances: Callable[[Sample], Array]  # (patients, arms)
 
 
-def shrunken_nuisances(
-    training: Sample, clock: Clock, hazard: Predictor, treatment: Predictor
+class OwnModels(NamedTuple):
+    """The default method's models, which stand in for plain Cox and logistic ones."""
+
+    clocks: tuple[Clock, ...]  # one for each cause
+    hazards: tuple[Predictor, ...]
+    treatment: Predictor
+
+
+def fit_nuisances(
+    training: Sample, scoring: Scoring, seed: int, own: OwnModels | None = None
 ) -> Nuisances:
-    """The default method's own models."""
-    leaving = training.censoring()
-    censoring = fit_censoring(leaving) if leaving.event.any() else None
-
-    def uncensored(arm: int) -> ArmModel:
-        # An arm's own baseline is not shrunk: follow-up may end on another day in each.
-        def log_risk(some: Sample) -> Array:
-            if censoring is None:
-                return np.zeros(len(some.x))
-            return censoring(some.x, some.bins)[arm, 0]
-
-        return proportional_hazards(leaving.take(leaving.arm == arm), log_risk)
-
-    return Nuisances(
-        [stepwise_hazards(clock, hazard, arm) for arm in (0, 1)],
-        [uncensored(arm) for arm in (0, 1)],
-        (lambda some: treatment(some.x, some.bins)[0, 0].astype(float))
-        if training.known_log_odds is None
-        else fit_propensity(None, training, 0),
-    )
-
-
-def chosen_nuisances(
-    training: Sample, scoring: Scoring, seed: int, own: Nuisances | None = None
-) -> Nuisances:
-    """The models that the user named. `own` stands in for plain Cox and logistic models."""
+    """The models that `scoring` names."""
 
     def by_arm(model: Any, sample: Sample, argument: str) -> list[ArmModel]:
-        return [fit_arm_model(model, sample.take(sample.arm == a), argument, seed) for a in (0, 1)]
+        arms = (sample.take(sample.arm == arm) for arm in range(sample.arms))
+        return [fit_arm_model(model, some, argument, seed) for some in arms]
 
-    def is_named(model: Any, name: str) -> bool:
-        return isinstance(model, str) and model == name
+    def unless_dead(sample: Sample) -> list[ArmModel]:
+        if own and is_named(scoring.censoring_model, "cox") and sample.event.any():
+            return _shrunken_hazards(sample)
+        return by_arm(scoring.censoring_model, sample, "censoring_model")
 
-    return Nuisances(
-        own.survival
-        if own and is_named(scoring.survival_model, "cox")
-        else by_arm(scoring.survival_model, training, "survival_model"),
-        own.censoring
-        if own and is_named(scoring.censoring_model, "cox")
-        else by_arm(scoring.censoring_model, training.censoring(), "censoring_model"),
-        own.log_odds
-        if own and is_named(scoring.propensity_model, "logistic")
-        else fit_propensity(scoring.propensity_model, training, seed),
-    )
+    if own and is_named(scoring.survival_model, "cox"):
+        causes = list(map(stepwise_hazards, own.clocks, own.hazards))
+    else:
+        causes = [
+            side_by_side(by_arm(scoring.survival_model, cause, "survival_model"))
+            for cause in training.causes()
+        ]
+    survival = competing(causes, own.clocks[0].jumps if own else np.zeros(1))
+    censoring = unless_dead(training.censoring())
+    if training.entry is not None:
+        censoring = observed(training, causes, censoring, unless_dead(training.entering()))
+    if own and is_named(scoring.propensity_model, "logistic"):
+        return Nuisances(survival, censoring, partial(_chances, own.treatment))
+    return Nuisances(survival, censoring, fit_propensity(scoring.propensity_model, training, seed))
+
+
+def is_named(model: Any, name: str) -> bool:
+    return isinstance(model, str) and model == name
+
+
+def _chances(treatment: Predictor, patients: Sample) -> Array:
+    return softmax(treatment(patients.x, patients.bins)[:, 0].T.astype(float), axis=1)
+
+
+def _shrunken_hazards(sample: Sample) -> list[ArmModel]:
+    """An arm's own baseline is not shrunk: follow-up may end on another day in each."""
+    relative = fit_relative_hazard(sample)
+
+    def log_risk(arm: int, some: Sample) -> Array:
+        return relative(some.x, some.bins)[arm, 0]
+
+    return [
+        proportional_hazards(sample.take(sample.arm == arm), partial(log_risk, arm))
+        for arm in range(sample.arms)
+    ]

@@ -4,36 +4,32 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from dslr.base.arrays import Array
 from dslr.hazards.sample import Sample
 from dslr.scores.curves import WEAK_RIDGE, case_weights, guarded, seeded_clone
 from dslr.scores.newton import Logistic, maximise
 
-
-def log_odds_of(treated: Array, control: Array) -> Array:
-    return np.log(np.maximum(treated, 1e-12)) - np.log(np.maximum(control, 1e-12))
+_LEAST_CHANCE = 1e-12
 
 
 def fit_propensity(model: Any, sample: Sample, seed: int) -> Callable[[Sample], Array]:
-    """A function from patients to their log odds of treatment. No model means they are known."""
+    """A function from patients to their chance of each arm. No model means they are known."""
     if model is None:
-        return lambda some: np.asarray(some.known_log_odds)
+        return lambda some: np.asarray(some.known_chances)
     if isinstance(model, str) and model == "logistic":
         design = np.column_stack([np.ones(len(sample.x)), sample.x])
         penalty = np.append(1e-6, np.full(sample.x.shape[1], WEAK_RIDGE))
         terms = maximise(design, Logistic(sample), penalty)
-        return lambda some: terms[0] + some.x @ terms[1:]
+        return lambda some: expit(np.outer(terms[0] + some.x @ terms[1:], [-1, 1]))
     classifier = seeded_clone(
         _named(model, len(sample.x)) if isinstance(model, str) else model, seed
     )
     guarded("propensity_model", classifier.fit, sample.x, sample.arm, **case_weights(sample))
-
-    def log_odds(some: Sample) -> Array:
-        chance = guarded("propensity_model", classifier.predict_proba, some.x)
-        return log_odds_of(chance[:, 1], chance[:, 0])
-
-    return log_odds
+    return lambda some: np.maximum(
+        guarded("propensity_model", classifier.predict_proba, some.x), _LEAST_CHANCE
+    )
 
 
 def _named(name: str, patients: int) -> Any:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from dslr.base.arrays import Array
+from dslr.hazards.sample import Sample
+from dslr.scores.curves import Reader
 from dslr.scores.grid import ScoreGrid
 
 _SURVIVAL_FLOOR = 1e-12
+_EVENT_FREE_FLOOR = 1e-4  # a difference of single-precision curves is rounding below it
 
 
 def weighted_residual(
@@ -20,34 +23,46 @@ def weighted_residual(
 
 
 def augmented_residual(
-    time: Array,
-    event: Array,
+    patients: Sample,
     grid: Array,
-    survival: Array,
+    on_grid: Array,
+    survival: Reader,
     uncensored: Array,
-    own_survival: Array,
     own_uncensored: Array,
 ) -> Array:
-    """The residual -S(t) * sum over s <= t of dM(s) / (S(s) G(s-)), on `grid`.
+    """(causes, patients, grid): the residual of `survival`, which is 1 minus each cause's F.
 
-    dLambda / S is the increment of 1 / S, and `uncensored` holds the G(s-) that weights it in
-    each step. A patient who leaves inside a step counts up to their own time, through
-    `own_survival` = S(time) and `own_uncensored` = G(time-).
+    With one cause it is -S(t) * sum over s <= t of dM(s) / (S(s) G(s-)). With two, it is minus the
+    sum of [dM_j(s) - (F_j(t) - F_j(s)) dM(s) / S(s)] / G(s-), whose compensator is made of the
+    increments of F_j / S and of 1 / S. `uncensored` holds the G(s-) of each step. A patient who
+    enters or leaves inside a step counts from or to their own time.
     """
-    patients, steps = survival.shape
-    survival = np.maximum(survival, _SURVIVAL_FLOOR)
-    inverse = np.ones((patients, steps + 1), survival.dtype)
-    np.reciprocal(survival, out=inverse[:, 1:])
-    increments = np.diff(inverse, axis=1)
-    last_step = np.searchsorted(grid, time)
-    increments *= np.arange(steps) < last_step[:, None]
-    leaving = np.flatnonzero(last_step < steps)
-    step = last_step[leaving]
-    own_inverse = 1 / np.maximum(own_survival[leaving], _SURVIVAL_FLOOR)
-    failed = event[leaving] * (uncensored[leaving, step] / own_uncensored[leaving])
-    increments[leaving, step] = own_inverse * (1 - failed) - inverse[leaving, step]
-    increments /= uncensored
-    return survival * np.cumsum(increments, axis=1)
+    time, entry = patients.time[:, None], patients.entry
+    ended = grid >= time
+    followed, at_entry = np.where(ended, survival(time), on_grid), np.ones_like(on_grid[..., :1])
+    if entry is not None:
+        at_entry = survival(entry[:, None])
+        followed = np.where(grid <= entry[:, None], at_entry, followed)
+    followed = np.concatenate([at_entry, followed], axis=-1)
+
+    def martingale(values: Array, jump: Array) -> Array:
+        """The increments of `values` while at risk, less `jump` at an event, each over G."""
+        total = np.cumsum(np.diff(values) / uncensored, axis=1)
+        return total - ended * (jump * (patients.event / own_uncensored)[:, None])
+
+    if patients.competing is None:
+        inverse = 1 / np.maximum(followed[0], _SURVIVAL_FLOOR)
+        residual = martingale(inverse, inverse[:, -1:])
+        return (np.maximum(on_grid, _SURVIVAL_FLOOR) * residual).astype(np.float32)
+
+    def event_free(free: Array) -> Array:
+        return np.maximum(free.sum(axis=0, dtype=float) - 1, _EVENT_FREE_FLOOR)
+
+    inverse = 1 / event_free(followed)
+    any_cause, odds = martingale(inverse, inverse[:, -1:]), (1 - followed[0]) * inverse
+    event = martingale(odds, odds[:, -1:] + ~patients.competing[:, None])
+    event -= (1 - on_grid[0]) * any_cause
+    return np.array([event, event_free(on_grid) * any_cause - event], np.float32)
 
 
 def integrated_residual(

@@ -1,11 +1,18 @@
 """Simulated cohorts whose true treatment effects are known."""
 
+from typing import Any, cast
+
 import numpy as np
-from scipy.special import expit
+import pandas as pd
+from scipy.special import softmax
 
 from dslr.base.arguments import choice, whole_number
+from dslr.base.arrays import Array
 from dslr.simulation.clinical import CLINICAL_DESIGNS, FAINT_DESIGNS
+from dslr.simulation.design import Design
+from dslr.simulation.laws import FirstOf, HazardLaw, Law
 from dslr.simulation.paper import PAPER_DESIGNS
+from dslr.simulation.studies import STUDY_DESIGNS
 from dslr.simulation.truth import Simulation
 
 __all__ = [
@@ -13,11 +20,14 @@ __all__ = [
     "DESIGNS",
     "FAINT_DESIGNS",
     "PAPER_DESIGNS",
+    "PLAIN_DESIGNS",
+    "STUDY_DESIGNS",
     "Simulation",
     "simulate_data",
 ]
 
-DESIGNS = PAPER_DESIGNS | CLINICAL_DESIGNS | FAINT_DESIGNS
+PLAIN_DESIGNS = PAPER_DESIGNS | CLINICAL_DESIGNS | FAINT_DESIGNS  # two arms, one cause, no entry
+DESIGNS = PLAIN_DESIGNS | STUDY_DESIGNS
 
 _FOLLOWS_CLUSTER = 0.7
 
@@ -33,6 +43,10 @@ def simulate_data(design: str, n: int | None = None, seed: int | None = None) ->
     `time`, `event` (1 = died), `treatment` (1 = treated), the covariates and, in "clustered",
     `cluster`.
 
+    "competing" and "competing_composite" have a competing event, coded 2; "three_arms" and
+    "three_arms_composite" have arms 0 to 2; "late_entry" and "late_entry_composite" have a column
+    `entry`; "combined" has all three. Their `arguments` are what `fit` must be told of that.
+
     >>> data, true_cate = simulate_data("threshold", n=500, seed=1)
     >>> true_cate([1, 2, 5]).shape
     (500, 3)
@@ -41,24 +55,59 @@ def simulate_data(design: str, n: int | None = None, seed: int | None = None) ->
     n = recipe.n if n is None else whole_number("n", n, 1)
     rng = np.random.default_rng(None if seed is None else whole_number("seed", seed, 0))
 
-    data = recipe.covariates(rng, n)
-    covariates = list(data.columns)
+    if recipe.entry is None:
+        return _draw(recipe, n, rng)
+
+    # Most of any design's patients live to enter.
+    everyone = _draw(recipe, 3 * n + 100, rng)
+    entry = recipe.entry(everyone.data).draw(rng, len(everyone.data))
+    rows = np.flatnonzero(entry < everyone.data["time"])[:n]
+    data = everyone.data.iloc[rows].reset_index(drop=True)
+    data.insert(3, "entry", entry[rows])
+    return Simulation(
+        data,
+        everyone.covariates,
+        everyone.propensity[rows],
+        event_laws=tuple(law.take(rows) for law in everyone.event_laws),
+        censoring_laws=tuple(law.take(rows) for law in everyone.censoring_laws),
+        arguments=everyone.arguments | {"entry": "entry"},
+    )
+
+
+def _draw(recipe: Design, n: int, rng: np.random.Generator) -> Simulation:
+    data: pd.DataFrame = recipe.covariates(rng, n)
+    covariates, arms = list(data.columns), range(recipe.arms)
     lot = rng.random(n)
     if recipe.cluster_size is not None:
         clusters = -(-n // recipe.cluster_size)
         data["cluster"] = cluster = rng.integers(clusters, size=n)
         # A shared lot is still uniform, so P(treated | x) is unchanged.
         lot = np.where(rng.random(n) < _FOLLOWS_CLUSTER, rng.random(clusters)[cluster], lot)
-    propensity = expit(recipe.log_odds(data))
-    treated = lot < propensity
+    chances = softmax(np.column_stack([np.zeros(n), recipe.log_odds(data)]), axis=1)
+    arm = (lot[:, None] < np.cumsum(chances[:, :0:-1], axis=1)).sum(axis=1)
 
-    events = recipe.event(data, 0), recipe.event(data, 1)
-    censorings = recipe.censoring(data, 0), recipe.censoring(data, 1)
-    death, censoring = (
-        np.where(treated, laws[1].draw(rng, n), laws[0].draw(rng, n))
-        for laws in (events, censorings)
+    def own_times(laws: tuple[Law, ...]) -> Array:
+        return np.choose(arm, [law.draw(rng, n) for law in laws[::-1]][::-1])
+
+    events, censorings = (
+        tuple(law(data, a) for a in arms) for law in (recipe.event, recipe.censoring)
     )
-    data.insert(0, "time", np.minimum(death, censoring))
-    data.insert(1, "event", (death <= censoring).astype(int))
-    data.insert(2, "treatment", treated.astype(int))
-    return Simulation(data, covariates, propensity, event_laws=events, censoring_laws=censorings)
+    endings = [own_times(events), own_times(censorings)]
+    arguments: dict[str, Any] = {"control": 0} if recipe.arms > 2 else {}
+    if recipe.competitor is not None:
+        rivals = tuple(recipe.competitor(data, a) for a in arms)
+        endings.append(own_times(rivals))
+        events = tuple(FirstOf(cast(HazardLaw, a), b) for a, b in zip(events, rivals, strict=True))
+        arguments |= {"event_value": 1, "competing": 2}
+    data.insert(0, "time", np.min(endings, axis=0))
+    data.insert(1, "event", np.array([1, 0, 2])[np.argmin(endings, axis=0)])
+    data.insert(2, "treatment", arm)
+    propensity = chances[:, 1] if recipe.arms == 2 else chances
+    return Simulation(
+        data,
+        covariates,
+        propensity,
+        event_laws=events,
+        censoring_laws=censorings,
+        arguments=arguments,
+    )

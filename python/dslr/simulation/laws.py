@@ -34,7 +34,7 @@ class Law(ABC):
         """The times at which survival jumps or bends."""
         return np.empty(0)
 
-    def take(self, rows: slice) -> Self:
+    def take(self, rows: slice | Array) -> Self:
         """The same law for some of the patients."""
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         nested = {name: part.take(rows) for name, part in parts.items() if isinstance(part, Law)}
@@ -202,10 +202,31 @@ class WholeNumber(Law):
         return np.arange(1.0, self.last + 1)
 
 
+@dataclass(frozen=True, eq=False)
+class FirstOf(Law):
+    """The time of `event`, which never comes if `competitor` does first."""
+
+    event: HazardLaw
+    competitor: HazardLaw
+
+    def survival(self, t: Array) -> Array:
+        # The integral of the competitor's survival over the event's own distribution.
+        alone, risk = 1 - self.event.survival(t), 0.0
+        for node, weight in zip(*_INCIDENCE_RULE, strict=True):
+            share = (1 - np.cos(np.pi * node)) / 2  # the integrand is steep at both ends
+            moment = self.event.time_at(-np.log1p(-share * alone))
+            risk += weight * np.pi / 2 * np.sin(np.pi * node) * self.competitor.survival(moment)
+        return 1 - alone * risk
+
+    def draw(self, rng: np.random.Generator, n: int) -> Array:
+        event = self.event.draw(rng, n)
+        return np.where(event < self.competitor.draw(rng, n), event, np.inf)
+
+
 def gauss_rule(points: int) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes + 1) / 2, weights / 2
 
 
-_PERIOD_RULE = gauss_rule(40)
+_PERIOD_RULE, _INCIDENCE_RULE = gauss_rule(40), gauss_rule(24)

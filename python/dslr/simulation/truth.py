@@ -23,17 +23,22 @@ class Simulation:
 
     data: pd.DataFrame
     covariates: list[str]
-    propensity: Array  # P(treated | x)
-    event_laws: tuple[Law, Law] = field(kw_only=True)
-    censoring_laws: tuple[Law, Law] = field(kw_only=True)
+    propensity: Array  # P(treated | x), or (n, arms) with several; before any delayed entry
+    event_laws: tuple[Law, ...] = field(kw_only=True)
+    censoring_laws: tuple[Law, ...] = field(kw_only=True)
+    # What `fit` must be told of competing events, several arms and delayed entry.
+    arguments: dict[str, Any] = field(kw_only=True, default_factory=dict)
 
-    def true_cate(self, times: ArrayLike, scale: str = "survival") -> Array:
+    def true_cate(self, times: ArrayLike, scale: str = "survival", arm: int | None = None) -> Array:
         """Each patient's chance of being alive at `times` if treated, minus that if not.
 
-        With `scale="rmst"`, the expected time alive up to `times` that treatment adds.
+        With `scale="rmst"`, the expected time alive up to `times` that treatment adds. With
+        competing risks, "alive" means without the event. With several arms, `arm` is the treated.
         """
         grid = _checked_times(times)
-        control, treated = self.event_laws
+        if arm == 0 or (arm is None and len(self.event_laws) > 2):
+            raise InputError("`arm` must be the number of an arm to compare with the control, 0.")
+        control, treated = self.event_laws[0], self.event_laws[self._arm(1 if arm is None else arm)]
 
         def difference(rows: slice, t: Array) -> Array:
             return treated.take(rows).survival(t) - control.take(rows).survival(t)
@@ -44,14 +49,20 @@ class Simulation:
         return self._tabulate(difference, nodes, weights)
 
     def true_survival(self, times: ArrayLike, arm: int) -> Array:
-        """P(T > t | x) under control (`arm=0`) or treatment (`arm=1`)."""
-        law = self.event_laws[_checked_arm(arm)]
+        """P(T > t | x) under control (`arm=0`) or a treatment; or 1 minus the event's risk."""
+        law = self.event_laws[self._arm(arm)]
         return self._tabulate(lambda rows, t: law.take(rows).survival(t), _checked_times(times))
 
     def true_censoring(self, times: ArrayLike, arm: int) -> Array:
         """P(C >= t | x, arm): the chance of not being censored before t."""
-        law = self.censoring_laws[_checked_arm(arm)]
+        law = self.censoring_laws[self._arm(arm)]
         return self._tabulate(lambda rows, t: law.take(rows).reaches(t), _checked_times(times))
+
+    def _arm(self, arm: Any) -> int:
+        if np.ndim(arm) != 0 or arm not in range(len(self.event_laws)):
+            others = " or ".join(map(str, range(1, len(self.event_laws))))
+            raise InputError(f"`arm` must be 0 for control or {others} for treatment.")
+        return int(arm)
 
     def _tabulate(
         self, curve: Callable[[slice, Array], Array], times: Array, weights: Array | None = None
@@ -90,9 +101,3 @@ def _checked_times(times: ArrayLike) -> Array:
     if not numeric or not np.all(np.isfinite(grid) & (grid >= 0)):
         raise InputError(message)
     return grid.astype(float)
-
-
-def _checked_arm(arm: int) -> int:
-    if np.ndim(arm) != 0 or arm not in (0, 1):
-        raise InputError("`arm` must be 0 for control or 1 for treatment.")
-    return int(arm)

@@ -156,7 +156,8 @@ def _parse(view: memoryview, source: str) -> Fit:
         fit = restore(tree, body[header_end:], _SCHEMAS[version])
         if not isinstance(fit, Fit):
             raise TypeError("it holds no fit")
-        _check_parts_agree(fit)
+        for one in fit.completed:
+            _check_parts_agree(one)
     except (
         ArithmeticError,
         AttributeError,
@@ -189,9 +190,17 @@ def _check_parts_agree(fit: Fit) -> None:
         return
     cohort, rows = fit.cohort, len(fit.cohort.rows)
     limits.check_times(cohort.n_input, len(times))
-    per_row = (cohort.time, cohort.event, cohort.arm, cohort.weight, *fit.scores.fold)
+    per_row: tuple[np.ndarray, ...] = (
+        cohort.time,
+        cohort.event,
+        cohort.arm,
+        cohort.weight,
+        *fit.scores.fold,
+    )
+    per_row += tuple(part for part in (cohort.competing, cohort.entry) if part is not None)
     if (
         any(part.shape != (rows,) for part in per_row)
+        or len(fit.scores.survival) != len(fit.study.arms)
         or cohort.x.shape != (rows, width)
         or fit.scores.residual.shape[1:] != (rows, len(times))
         or not 0 <= cohort.rows.min() <= cohort.rows.max() < cohort.n_input

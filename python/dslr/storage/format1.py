@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from dslr.base.arrays import Array
+from dslr.cohort import Cohort, Study
 from dslr.fitting.result import Fit, Settings
 from dslr.scores import Scores
 from dslr.storage import format2
 from dslr.storage.tree import Record
 
 _UNCHANGED = {
-    "Study": "study",
     "Network": "network",
     "Encoder": "encoder",
     "Variable": "variable",
     "Term": "term",
     "Feature": "encoded column",
-    "Cohort": "cohort",
     "IndexLevel": "index level",
     "Column": "column",
     "Layers": "layers",
@@ -57,22 +56,28 @@ def _scores(**stored: Array) -> Scores:
         survival=stored["survival"][:, None],
         residual=stored["residual"][None],
         rmst_control=None,
-        rmst_gain=stored["rmst_difference"][None, None],
-        rmst_residual=stored["rmst_residual"][None],
+        rmst_gain=stored["rmst_difference"][None],
+        rmst_residual=stored["rmst_residual"],
         least_censoring_survival=stored["least_censoring_survival"],
     )
 
 
 def _fields(record: str, without: str) -> dict[str, Any]:
-    return {key: kind for key, kind in format2.SCHEMA[record].fields.items() if key != without}
+    fields = format2.SCHEMA[record].fields
+    return {key: kind for key, kind in fields.items() if key not in without.split()}
 
 
+_LATER_STUDY = "event_label competing competing_events censored entry first_entry in_days"
 _SCORES = "fold propensity inverse_propensity survival residual rmst_difference rmst_residual"
 
 SCHEMA = {name: format2.SCHEMA[now] for name, now in _UNCHANGED.items()} | {
     "Fit": Record(
-        _fit, _fields("fit", "halves") | {"intervals": format2.SCHEMA["fit"].fields["halves"]}
+        _fit,
+        _fields("fit", "halves imputations")
+        | {"intervals": format2.SCHEMA["fit"].fields["halves"]},
     ),
+    "Study": Record(Study, _fields("study", _LATER_STUDY)),
+    "Cohort": Record(Cohort, _fields("cohort", "competing entry")),
     "Settings": Record(_settings, _fields("settings", "repeats")),
     "Scores": Record(_scores, dict.fromkeys([*_SCORES.split(), "least_censoring_survival"], Array)),
 }

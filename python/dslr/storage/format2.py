@@ -43,6 +43,7 @@ SCHEMA = {
         cohort=Cohort | None,
         scores=Scores | None,
         warnings=_Names,
+        imputations=tuple[Fit, ...],
     ),
     "study": _record(
         Study,
@@ -55,6 +56,13 @@ SCHEMA = {
         patients=tuple[int, ...],
         events=tuple[int, ...],
         left_out=int,
+        event_label=str | None,
+        competing=_Names,
+        competing_events=tuple[int, ...],
+        censored=_Names,
+        entry=str | None,
+        first_entry=float,
+        in_days=bool,
     ),
     "settings": _record(
         Settings,
@@ -106,6 +114,8 @@ SCHEMA = {
         n_input=int,
         index_levels=tuple[IndexLevel, ...],
         covariates=tuple[Column, ...],
+        competing=Array | None,
+        entry=Array | None,
     ),
     "index level": _record(
         IndexLevel, name=_Label, kind=str, values=Array | tuple[_Label, ...], detail=str
@@ -128,7 +138,7 @@ SCHEMA = {
     "member": _record(
         Member,
         "summaries summary_centre shifts",
-        clock=Clock,
+        clocks=tuple[Clock, ...],
         hazards=tuple[Predictor, ...],
         layers=Layers,
     ),

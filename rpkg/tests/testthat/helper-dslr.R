@@ -1,7 +1,10 @@
-skip_without_python <- function() {
-  status <- dslr_status()
-  testthat::skip_if_not(status$ready, status$problem)
-}
+skip_without_python <- local({
+  status <- NULL
+  function() {
+    status <<- if (is.null(status)) dslr_status() else status
+    testthat::skip_if_not(status$ready, status$problem)
+  }
+})
 
 # A small trial in which the drug helps older patients.
 toy_trial <- function(n = 200) {
@@ -81,4 +84,12 @@ expect_session_passes <- function(code, ...) {
   result <- run_session(code, ...)
   testthat::expect(identical(result$status, 0L), result$stdout)
   invisible(result$stdout)
+}
+
+printed <- function(x) {
+  gsub(" +", " ", paste(utils::capture.output(print(x)), collapse = " "))
+}
+
+expect_shows <- function(x, ...) {
+  testthat::expect_match(printed(x), sprintf(...), fixed = TRUE)
 }

@@ -24,9 +24,11 @@ test_that("an unclear event is refused until it is named", {
   pbc <- subset(survival::pbc, !is.na(trt))
   fit_pbc <- function(formula, ...) toy_fit(pbc, formula, "trt", times = 1000, treated = 1, ...)
   expect_input_error(fit_pbc(Surv(time, status) ~ age), '"2".*`event_value`.*censoring')
-  expect_message(named <- fit_pbc(Surv(time, status) ~ age, event_value = 2), "count as censoring")
+  named <- with_data_warning(fit_pbc(Surv(time, status) ~ age, event_value = 2), "`competing = 1`")
   expect_equal(sum(named$study$events), sum(pbc$status == 2))
-  expect_same_fit(fit_pbc(Surv(time, status == 2) ~ age), named)
+  expect_shows(named, 'Counted as censoring: "0", "1".')
+  expect_same_fit(with_data_warning(fit_pbc(Surv(time, status == 2) ~ age), "`competing = 1`"), named)
+  expect_message(fit_pbc(Surv(time, status == 2) ~ age, competing = character()), "as censoring")
 
   words <- toy_with(status = c("Alive", "Dead")[status + 1])
   expect_input_error(toy_fit(words), '"Alive".*"Dead".*`event_value`')

@@ -31,7 +31,7 @@ test_that("the default plot is the average effect in percentage points, with its
 
 test_that("each profile has a panel, and each curve a label in its colour", {
   plot <- plot(fit, vary = c("age", "stage"), values = list(age = 70), scale = "rmst")
-  lines <- drawn(plot, "GeomLine")[[1]]
+  lines <- drawn(plot, "GeomLine")[[3]] # after the edges of the intervals
   labels <- drawn(plot, "GeomText")[[1]]
   expect_equal(labels$label, c("70", "I", "II", "III"))
   expected <- effect_profile(fit, "stage", "II", scale = "rmst")
@@ -60,9 +60,8 @@ test_that("a forest takes names or labels, and keeps each row beside its label",
   rows <- drawn(plot, "GeomLinerange")[[1]]
   expect_equal(rows$xmin[-1], 100 * expected$conf.low, tolerance = 1e-5)
   axis <- ggplot2::layer_scales(plot)$y
-  expect_equal(axis$breaks, rows$y)
-  expect_equal(axis$labels[-1], sprintf("%s (n = %d)", levels(old), table(old)))
-  expect_equal(nrow(plot(fit, "forest", by = c("stage", "smoker"))$data), 6)
+  expect_equal(trimws(axis$labels[match(rows$y, axis$breaks)]), c("All patients", levels(old)))
+  expect_equal(sum(plot(fit, "forest", by = c("stage", "smoker"))$data$mark == "row"), 6)
 })
 
 test_that("the heat map, overlap and balance show their tables", {
@@ -87,7 +86,7 @@ test_that("every type draws in silence, with one time too, and names are not eva
     expect_silent(render(plot(fit, type)))
     expect_silent(render(plot(once, type)))
   }
-  expect_equal(plot(once, vary = name)$data$text, paste(name, "=", c("I", "II", "III")))
+  expect_equal(plot(once, vary = name)$data$text[1:3], paste(name, "=", c("I", "II", "III")))
 })
 
 test_that("a difftime's unit labels the axis", {

@@ -3,14 +3,6 @@ skip_without_python()
 trial <- toy_with(time = replace(time, 1:3, NA))
 fit <- with_data_warning(toy_fit(trial, times = c(90, 30, 60)), "Left out")
 
-printed <- function(x) {
-  gsub(" +", " ", paste(utils::capture.output(print(x)), collapse = " "))
-}
-
-expect_shows <- function(x, ...) {
-  testthat::expect_match(printed(x), sprintf(...), fixed = TRUE)
-}
-
 test_that("print counts each arm, and gives the average effect in order of time", {
   used <- trial[-(1:3), ]
   for (arm in 0:1) {
@@ -29,16 +21,16 @@ test_that("print counts each arm, and gives the average effect in order of time"
 })
 
 test_that("heterogeneity is announced when it is strong, and not when the test is silent", {
-  strong <- dsl(Surv(time, event) ~ ., simulate_data("threshold", 3000, 1)$data, "treatment",
-    seed = 1
-  )
+  cohort <- simulate_data("threshold", 3000, 1)$data
+  strong <- toy_fit(cohort, Surv(time, event) ~ bmi + biomarker, "treatment", times = 1:5)
   expect_shows(strong, " Evidence of heterogeneity")
   lines <- utils::capture.output(summary(strong))
   expect_lte(length(lines), 24)
   expect_lte(max(nchar(lines)), 80)
   report <- summary(strong)
-  report$calibration$p.value <- 0.06
-  expect_shows(report, "No clear evidence of heterogeneity between patients (one-sided p = 0.060)")
+  expect_shows(report, "Strongest signs: biomarker (p < 0.001, adjusted < 0.001)")
+  report$modification$p.value[1] <- 0.06
+  expect_shows(report, "No clear evidence of heterogeneity between patients (p = 0.060)")
 })
 
 test_that("summary adds time alive and the targeting test, at the level asked for", {
@@ -49,6 +41,22 @@ test_that("summary adds time alive and the targeting test, at the level asked fo
   expect_equal(report$effect$conf.low, average_effect(fit, level = 0.8)$conf.low[c(2, 3, 1)])
   expect_equal(report$ranking$conf.low, effect_ranking(fit, level = 0.8)$conf.low)
   expect_input_error(summary(fit, level = 95), "`level`")
+})
+
+test_that("summary gives ratios and the number needed to treat, also across infinity", {
+  report <- summary(fit, times = 60, target = "treated")
+  effect <- average_effect(fit, target = "treated", times = 60)
+  expect_equal(report$ratio$estimate, tidy(fit, target = "treated", measure = "ratio")$estimate[3])
+  expect_equal(unlist(report$nnt[2:4]), 1 / unlist(effect[c(2, 5, 4)]), ignore_attr = TRUE)
+  expect_shows(report, "on survival in the treated")
+  effects <- data.frame(estimate = c(0.1, 0.05, -0.2), low = c(0.04, -0.02, -0.3), high = c(0.16, 0.12, -0.1))
+  names(effects) <- c("estimate", "conf_low", "conf_high")
+  expect_equal(nnt_text(dotted(core("questions.reports.number_needed", effect = effects))), c(
+    "10 to benefit (7 to 25)", "20 to benefit (9 to benefit, through infinity, to 50 to harm)",
+    "5 to harm (4 to 10)"
+  ))
+  expect_input_error(summary(fit, times = 45), "one of the fit's times")
+  expect_input_error(summary(fit, target = "some"), "`target`")
 })
 
 test_that("a fit without patients, or without Python, still describes itself", {

@@ -130,3 +130,47 @@ test_that("a Dask cluster gives the results of a serial run", {
   expect_gt(as.integer(next_line()), 0)
   cluster$wait(30000)
 })
+
+test_that("a fit in a separate process has the same numbers, progress, warnings and errors", {
+  run <- function(separate, ...) {
+    withr::local_options(dslr.separate_process = separate)
+    steps <- NULL
+    note <- function(done, total) steps <<- c(steps, done / total)
+    said <- tryCatch(
+      testthat::capture_warnings(fit <- toy_fit(..., progress = note)),
+      dslr_input_error = identity
+    )
+    if (is.character(said)) list(fit$bytes, steps, said) else said
+  }
+  gapped <- toy_with(time = replace(time, 1, NA))
+  inside <- run(FALSE, gapped)
+  expect_equal(lengths(inside[2:3]), c(4, 1))
+  expect_identical(run(TRUE, gapped), inside)
+  expect_identical(run(TRUE, folds = 1), run(FALSE, folds = 1))
+})
+
+test_that("a set-up that imports but cannot fit is not ready", {
+  expect_session_passes(env = python, quote({
+    reticulate::py_run_string(paste(
+      sep = "\n", "import sys, types", "torch = sys.modules['torch'] = types.ModuleType('torch')",
+      "def broken(name):", "  if name == 'Tensor': return type",
+      "  raise AttributeError(name) if name[0] == '_' else RuntimeError('Numpy is not available')",
+      "torch.__getattr__ = broken"
+    ))
+    status <- dslr_status()
+    stopifnot(!status$ready, grepl("Numpy is not available", status$problem))
+  }))
+})
+
+test_that("after Ctrl-C in the first import, the advice is to restart R", {
+  folder <- withr::local_tempdir()
+  writeLines(con = file.path(folder, "pandas.py"), c(
+    "import sys", "first = not hasattr(sys, 'tried')", "sys.tried = True",
+    "raise KeyboardInterrupt if first else AttributeError('partially initialized module')"
+  ))
+  expect_session_passes(env = c(python, PYTHONPATH = folder), quote({
+    tryCatch(simulate_data("simple"), interrupt = identity, error = identity)
+    fix <- dslr_status()$fix
+    stopifnot(grepl("Restart R", fix), !grepl("install", fix))
+  }))
+})

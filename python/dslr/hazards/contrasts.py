@@ -1,0 +1,32 @@
+"""Codes for the arms that treat them all alike, so that no result depends on their labels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import helmert
+
+from dslr.base.arrays import Array
+
+
+class Contrasts(NamedTuple):
+    """(contrasts, arms). With unit normal coefficients, any two arms differ by a unit normal.
+
+    With two arms, `dense` and `sparse` are the same one contrast.
+    """
+
+    share: Array  # (arms,) of the patients
+    plain: Array  # orthogonal, and each adds up to 0
+    dense: Array  # the same about the patients' mean, for terms that are shrunk alike
+    sparse: Array  # each arm against the rest, for terms that may stand out
+
+    @classmethod
+    def of(cls, arm: Array) -> "Contrasts":
+        share, place = np.bincount(arm) / len(arm), order_met(arm)
+        plain = helmert(len(share))[:, place] / np.sqrt(2)
+        each = plain if len(share) == 2 else np.eye(len(share))[:, place] / np.sqrt(2)
+        return cls(share, plain, *(codes - (codes @ share)[:, None] for codes in (plain, each)))
+
+
+def order_met(arm: Array) -> Array:
+    """Each arm's place in the order in which the rows meet them."""
+    return np.argsort(np.argsort([np.argmax(arm == one) for one in range(arm.max() + 1)]))

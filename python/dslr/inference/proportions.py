@@ -1,0 +1,69 @@
+"""Intervals that still hold with few events, where a standard error can be 0.
+
+Each arm's average is treated as a proportion, with Wilson's score interval. The arms' limits are
+then combined as by Newcombe (Stat Med 1998) and Donner and Zou (Stat Methods Med Res 2012).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dslr.base.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Proportion:
+    """An average between 0 and `span` at each time. A `size` of 0 says that it is known exactly."""
+
+    estimate: Array
+    std_error: Array
+    span: Array
+    size: Array  # how many patients of equal weight it rests on, by the design alone
+
+    def complement(self) -> "Proportion":
+        return Proportion(self.span - self.estimate, self.std_error, self.span, self.size)
+
+    def reach(self, critical: Array) -> Array:
+        """(2, times): how far Wilson's limits lie below and above the estimate."""
+        span, size = (np.where(self.size > 0, each, 1) for each in (self.span, self.size))
+        share = np.clip(self.estimate / span, 0, 1)
+        # The variance says how many patients there are in effect. One more event steadies it.
+        count = (share * (1 - share) + 1 / size) / ((self.std_error / span) ** 2 + 1 / size**2)
+        pull = critical**2 / count
+        half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
+        shift = pull * (0.5 - share)
+        return np.array([half - shift, half + shift]) / (1 + pull) * span * (self.size > 0)
+
+    def excess(self, critical: Array) -> Array:
+        """What the squares of those distances add to the square of the usual margin."""
+        return self.reach(critical) ** 2 - (critical * self.std_error) ** 2
+
+
+def margins(
+    std_error: Array,
+    critical: Array,
+    plus: Proportion | None = None,
+    minus: Proportion | None = None,
+) -> Array:
+    """(2, times): the margins below and above `plus`, or its difference from `minus`.
+
+    They are never less than the usual ones, which they approach as events accrue.
+    """
+    excess = np.zeros((2, 1)) if plus is None else plus.excess(critical)
+    excess = excess if minus is None else excess + minus.excess(critical)[::-1]
+    return np.sqrt((critical * std_error) ** 2 + np.maximum(excess, 0))
+
+
+def ratio_limits(top: Proportion, bottom: Proportion, gap_error: Array, critical: Array) -> Array:
+    """(2, times): Fieller's limits of top / bottom. `gap_error` is that of their difference."""
+    errors = top.std_error * bottom.std_error
+    covariance = (top.std_error**2 + bottom.std_error**2 - gap_error**2) / 2
+    correlation = np.divide(covariance, errors, out=np.zeros_like(errors), where=errors > 0)
+    above, below = (np.clip(each.estimate, 0, each.span) for each in (top, bottom))
+    a, b = top.reach(critical), bottom.reach(critical)[::-1]
+    constant, square = above**2 - a**2, below**2 - b**2
+    middle = above * below - np.clip(correlation, -1, 1) * a * b
+    far = middle + np.sqrt(np.maximum(middle**2 - square * constant, 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low = np.where(far[0] > 0, np.maximum(constant[0], 0) / far[0], 0)
+        return np.array([low, np.where(square[1] > 0, far[1] / square[1], np.inf)])

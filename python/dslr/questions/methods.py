@@ -1,0 +1,109 @@
+"""A methods paragraph that states one fit's own settings, with its references."""
+
+from dslr.fitting.result import Fit
+from dslr.learner.model import StableModel
+
+_REFERENCES = {
+    "Sun": "Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes via "
+    "a deep survival learner. arXiv 2604.10398.",
+    "Ozenne": "Ozenne, Scheike, Staerk and Gerds. On the estimation of average treatment effects "
+    "with right-censored time to event outcome and competing risks. Biometrical Journal, 2020.",
+    "Wang": "Wang, Ying and Xu. arXiv 2411.18879.",
+    "Li": "Li and Li. Propensity score weighting for causal inference with multiple treatments. "
+    "Annals of Applied Statistics, 2019.",
+    "Barnard": "Barnard and Rubin. Small-sample degrees of freedom with multiple imputation. "
+    "Biometrika, 1999.",
+    "Chernozhukov": "Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis. Long story short: omitted "
+    "variable bias in causal machine learning. arXiv 2112.13398.",
+    "VanderWeele": "VanderWeele and Ding. Sensitivity analysis in observational research: "
+    "introducing the E-value. Annals of Internal Medicine, 2017.",
+}
+_MODELS = {
+    "km": "Kaplan-Meier curves in each arm",
+    "cox": "Cox regression in each arm",
+    "forest": "a random forest",
+    "logistic": "logistic regression",
+    "boosting": "gradient boosting",
+}
+_POPULATIONS = {
+    "all": "all patients",
+    "treated": "the treated",
+    "overlap": "the overlap population",
+}
+
+
+def methods(fit: Fit, target: str = "all", level: float = 0.95) -> dict[str, object]:
+    """`text` cites `references` by their numbers."""
+    study, settings, cited = fit.study, fit.settings, list[str]()
+
+    def cite(key: str) -> str:
+        cited.append(_REFERENCES[key])
+        return f"[{len(cited)}]"
+
+    control, *others = study.arm_names
+    outcome = f"the risk of {study.event_name}" if study.competing else "the chance of being alive"
+    covariates = ", ".join(term.label for term in fit.encoder.terms) or "no covariates"
+    sentences = [
+        f"We estimated the effect of {' and of '.join(others)} against {control} on {outcome} with "
+        f'the Deep Survival Learner {cite("Sun")}, as method "{settings.method}" of dslr, in '
+        f"{sum(study.patients):,} patients with {sum(study.events):,} events.",
+        f"Another {study.left_out:,} rows could not be used." if study.left_out else "",
+        f"The analysis adjusts for {covariates}. It assumes no other confounder, and censoring "
+        "that is unrelated to prognosis given these and the arm.",
+    ]
+    if study.competing:
+        sentences.append(
+            f"The competing event was {study.competing_name}, and risks are cumulative incidences "
+            f"{cite('Ozenne')}."
+        )
+    if study.censored:
+        sentences.append(f"These counted as censoring: {', '.join(study.censored)}.")
+    if study.entry is not None:
+        sentences.append(
+            f"Patients were at risk from {study.entry} on {cite('Wang')}, and averages describe "
+            "those who enrolled. With delayed entry they rely on the model of the event."
+        )
+    if fit.imputations:
+        sentences.append(
+            f"Results from {len(fit.completed)} imputed data sets were pooled by Rubin's rules "
+            f"{cite('Barnard')}."
+        )
+    elif gaps := [one.name for one in fit.encoder.variables if one.had_missing]:
+        sentences.append(f"Missing values of {', '.join(gaps)} took the mean and an indicator.")
+    sentences += [
+        _models(fit),
+        f"Averages are over {_POPULATIONS[target]}"
+        + (f" {cite('Li')}" if target == "overlap" else "")
+        + (f", weighted by {study.weights}" if study.weights else "")
+        + f". Their {100 * level:g}% intervals use jackknife standard errors"
+        + (f" over the clusters of {study.cluster}." if study.cluster else "."),
+        "Effect modification was tested by a score test over all times, with Holm's adjustment. "
+        f"Unmeasured confounding was assessed by robustness values {cite('Chernozhukov')} and "
+        f"E-values {cite('VanderWeele')}.",
+    ]
+    return {"text": " ".join(filter(None, sentences)), "references": cited}
+
+
+def _models(fit: Fit) -> str:
+    settings, names = fit.settings, dict(_MODELS)
+    if isinstance(fit.model, StableModel):
+        names["cox"] = "a Bayesian hazard regression"
+        names["logistic"] = (
+            f"a Bayesian {'logistic' if len(fit.study.arms) == 2 else 'multinomial'} regression"
+        )
+    elif settings.method == "stable":  # of format 1
+        names |= {"cox": "penalised Cox regression", "logistic": "penalised logistic regression"}
+    event, censoring, arm = (
+        names.get(name, name)
+        for name in (settings.survival_model, settings.censoring_model, settings.propensity_model)
+    )
+    chance = "was known" if arm == "known" else f"was modelled by {arm}"
+    splits = f", averaged over {settings.repeats} random splits" if settings.repeats > 1 else ""
+    _, scores = fit.patients("The report")
+    bounds = " and ".join(dict.fromkeys(f"{bound:.2g}" for bound in scores.min_propensity))
+    return (
+        f"Scores were cross-fitted over {settings.folds} folds{splits} (seed {settings.seed}). The "
+        f"event was modelled by {event}, and censoring by {censoring}; the chance of each arm "
+        f"{chance}. That chance was bounded below at {bounds}, and the chance of being under "
+        f"observation at {settings.min_censoring:g}."
+    )

@@ -1,0 +1,225 @@
+"""Whom to treat: a small tree, and what following it is worth."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dslr.base import arguments
+from dslr.base.arrays import Array
+from dslr.base.parallel import one_thread
+from dslr.cohort.columns import Column
+from dslr.errors import InputError
+from dslr.fitting.result import Fit, check_fit
+from dslr.inference import trees
+from dslr.inference.equations import Equation, Solution, solve
+from dslr.inference.heterogeneity import FOLD_DEPENDENCE
+from dslr.inference.intervals import estimate_columns
+from dslr.inference.pooling import pool
+from dslr.inference.targets import effect_equation
+from dslr.questions.common import Report, covariate_names, supported_time, time_column
+from dslr.questions.groups import everyone
+from dslr.questions.splits import Recipe, Split, splits_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rule(Report):
+    """What `treatment_rule` returns. `predict(rule, newdata)` gives each patient's arm."""
+
+    time: float
+    scale: str
+    cost: float
+    leaves: pd.DataFrame
+    value: pd.DataFrame
+    covariates: tuple[str, ...]  # that it asks about
+    assigned: pd.Series  # the arm of each row of the data
+    text: str
+    tree: str  # as JSON, so that R can keep it
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def follow(tree: str, newdata: pd.DataFrame) -> pd.Series:
+    return Recipe.from_json(tree).follow(newdata)
+
+
+def treatment_rule(
+    fit: Fit,
+    time: float | None = None,
+    scale: str = "survival",
+    depth: int = 1,
+    cost: float = 0.0,
+    on: Any = None,
+    level: float = 0.95,
+    arm: Any = None,
+) -> Rule:
+    """The best rule of one or two questions for choosing each patient's arm, and its honest value.
+
+    The tree is the one that most raises the mean score, among all that cut a number at one of up
+    to 63 places or group a category's levels. It is found in noisy data, so it always finds
+    something: go by `value`, for which each fold is treated by a tree that was found without it.
+    That describes the procedure, and so only roughly the one tree that is printed.
+
+    Args:
+        fit: The result of `dslr.fit`.
+        time: One of `fit.times`. By default the last at which a fifth of each arm is at risk.
+        scale, level: As in `average_effect`.
+        depth: 1 or 2, the most questions that are asked of one patient.
+        cost: The least gain that is worth treating for, such as 0.02 for two percentage points.
+        on: The names of the covariates that the rule may ask about; by default all.
+        arm: With several arms, the only one to weigh against the control. By default all are.
+
+    Returns:
+        `leaves`: who gets which arm. `value`: the rule's gain, net of `cost`, over each
+        `comparison`, "treat all" and "treat none", with `estimate`, `std_error`, `conf_low` and
+        `conf_high`. It prints in plain words.
+
+    Example:
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> rule = dslr.treatment_rule(fit, time=3, cost=0.05)
+        >>> arms = dslr.predict(rule, cohort.data.head())
+    """
+    cohort, scores = check_fit(fit).patients("`treatment_rule`")
+    scale, level = arguments.effect_scale(scale), arguments.number("level", level, 0, 1)
+    if arguments.whole_number("depth", depth, 1) > 2:
+        raise InputError(f"`depth` must be 1 or 2, not {depth}: a deeper tree is mostly noise.")
+    column = supported_time(fit) if time is None else time_column(fit.times, time)
+    span = float(fit.times[column]) if scale == "rmst" else 1.0
+    if fit.times[column] == 0:
+        raise InputError("`time` must be after 0, when no treatment has had any effect.")
+    cost = arguments.number("cost", cost, -span, span)
+    names = list(dict.fromkeys(fit.encoder.names if on is None else covariate_names(fit, "on", on)))
+    comparisons = fit.comparisons(arm)
+    for one in comparisons:
+        everyone(one, cohort)
+
+    sets = [
+        _Patients.of(each, names, scale, column, cost)
+        for each in zip(*(one.completed for one in comparisons), strict=True)
+    ]
+    splits = [one for name in names for one in splits_of(sets[0].columns[name], len(names))]
+    folds = [np.flatnonzero(scores.fold[0] == k) for k in range(fit.settings.folds)]
+    with one_thread():
+        by_fold = np.array(
+            [sum(each.sums(splits, rows, int(depth)) for each in sets) for rows in folds]
+        )
+    tree, without = trees.best_tree(by_fold.sum(axis=0)), by_fold.sum(axis=0) - by_fold
+    held_out = list(zip(folds, map(trees.best_tree, without), strict=True))
+    labels = [fit.study.arms[0], *(fit.study.arms[one.compared[1]] for one in comparisons)]
+    value = _value_table(pool([each.value(splits, held_out) for each in sets]), labels, level)
+
+    asked = {node: splits[place - 1] for node, place in tree.questions.items()}
+    variables = {
+        name: replace(fit.encoder.variable(name), levels=sets[0].columns[name].levels)
+        for name, *_ in asked.values()
+    }
+    recipe = Recipe(asked, {node: labels[code] for node, code in tree.arms.items()}, variables)
+    assigned = np.full(cohort.n_input, None, object)
+    leaf = tree.leaves(sets[0].answers(splits, np.arange(len(cohort.arm)), tree))
+    assigned[cohort.rows] = [labels[tree.arms[node]] for node in leaf]
+    nodes = sorted(tree.arms, key=lambda node: f"{node:b}")
+    leaves = pd.DataFrame(
+        {
+            "who": [recipe.words(node) for node in nodes],
+            "arm": [labels[tree.arms[node]] for node in nodes],
+            "patients": [np.count_nonzero(leaf == node) for node in nodes],
+        }
+    )
+    facts = float(fit.times[column]), scale, cost, leaves, value
+    text = _text(fit, level, *facts)
+    return Rule(
+        *facts,
+        tuple(variables),
+        pd.Series(assigned, cohort.index(), name="arm"),
+        text,
+        recipe.as_json(),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Patients:
+    """One data set's covariates, and its (n, arms) scores against the control, net of the cost."""
+
+    columns: dict[str, Column]
+    gains: Array
+    equation: Equation
+
+    @classmethod
+    def of(
+        cls, fits: tuple[Fit, ...], names: list[str], scale: str, column: int, cost: float
+    ) -> "_Patients":
+        cohort, _ = fits[0].patients("This")
+        equations = [
+            effect_equation(*one.patients("This"), "all", scale, np.array([column])) for one in fits
+        ]
+        rows = np.arange(len(cohort.arm))
+        gains = np.column_stack([0 * rows, *(each.outcome(rows) - cost for each in equations)])
+        columns = {one.name: one for one in cohort.covariates if one.name in names}
+        for name in fits[0].encoder.factors & set(names):
+            columns[name] = columns[name].as_labels()
+        return cls(columns, gains, equations[0])
+
+    def answers(self, splits: list[Split], rows: Array, tree: trees.Tree | None = None) -> Array:
+        """After a first column of yes. With `tree`, only its own questions are asked."""
+        asked = range(1, 1 + len(splits)) if tree is None else tree.questions.values()
+        taken = {name: column.take(rows) for name, column in self.columns.items()}
+        answers = np.zeros((len(rows), 1 + len(splits)), bool, order="F")
+        answers[:, 0] = True
+        for place in asked:
+            answers[:, place] = splits[place - 1].answers(taken[splits[place - 1].covariate])
+        return answers
+
+    def sums(self, splits: list[Split], rows: Array, depth: int) -> Array:
+        weighted = self.equation.weight[:, None] * self.gains
+        return trees.sums(lambda some: self.answers(splits, some), rows, weighted, depth)
+
+    def value(self, splits: list[Split], held_out: list[tuple[Array, trees.Tree]]) -> Solution:
+        """The gain over giving everyone one arm, for each arm."""
+        earned = np.zeros(len(self.gains))
+        for rows, tree in held_out:
+            leaf = tree.leaves(self.answers(splits, rows, tree))
+            earned[rows] = self.gains[rows, [tree.arms[node] for node in leaf]]
+        solution = solve(
+            replace(self.equation, outcome=lambda rows: earned[rows, None] - self.gains[rows])
+        )
+        return replace(solution, std_error=FOLD_DEPENDENCE * solution.std_error)
+
+
+def _value_table(solution: Solution, labels: list[str], level: float) -> pd.DataFrame:
+    comparison = ["treat none", *["treat all"] * len(labels[1:])]
+    arms = {"arm": labels} if len(labels) > 2 else {}
+    table = pd.DataFrame({"comparison": comparison, **arms, **estimate_columns(solution, level)})
+    return table.iloc[[*range(1, len(labels)), 0]].reset_index(drop=True)
+
+
+def _text(
+    fit: Fit,
+    level: float,
+    time: float,
+    scale: str,
+    cost: float,
+    leaves: pd.DataFrame,
+    value: pd.DataFrame,
+) -> str:
+    study = fit.study
+    factor, unit = (100, "percentage points") if scale == "survival" else (1, "units of time")
+    free = f"free of {study.event_name}" if study.competing else "alive"
+    goal = f"the most patients {free} at" if scale == "survival" else f"the most time {free} up to"
+    worth = f", if treatment must gain {factor * cost:g} {unit}" if cost else ""
+    name = dict(zip(study.arms, study.arm_names, strict=True))
+    lines = [f"For {goal} time {time:g}{worth}:"]
+    for who, arm, patients in leaves.to_numpy():
+        lines.append(f"  {who[0].upper()}{who[1:]}: {name[arm]} ({patients:,} patients)")
+    lines.append(f"Cross-validated gain in {unit}, with {100 * level:g}% intervals:")
+    for _, row in value.iterrows():
+        whom = row["comparison"] + (f" ({name[row['arm']]})" if "arm" in row else "")
+        numbers = factor * row[["estimate", "conf_low", "conf_high"]]
+        lines.append("  against {}: {:z.3g} ({:z.3g} to {:z.3g})".format(whom, *numbers))
+    if not (value["conf_low"] > 0).all():
+        lines.append("There is no clear evidence that a rule beats giving everyone the same arm.")
+    return "\n".join([*lines, *fit.notes, *(f"Warning: {message}" for message in fit.warnings)])

@@ -1,0 +1,127 @@
+"""The yes-or-no questions that a treatment rule may ask of a covariate, and a tree of them."""
+
+import json
+import math
+from dataclasses import astuple, dataclass
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dslr.base.arrays import Array
+from dslr.cohort.columns import Column
+from dslr.cohort.frames import Frame
+from dslr.cohort.variables import Variable
+from dslr.errors import InputError
+from dslr.inference.trees import Tree
+from dslr.questions.groups import label_text
+
+_MOST_CUTS, _ALL_CUTS = 63, 1200  # of one covariate, and of all
+_GROUPED_LEVELS = 6  # with more, each level only stands against the rest
+
+
+class Split(NamedTuple):
+    """Is the covariate at most `cut`; or, for a category, is its code among `codes`?"""
+
+    covariate: str
+    cut: float
+    codes: tuple[int, ...] = ()
+
+    def answers(self, column: Column) -> Array:
+        """No, where the value is missing."""
+        return (
+            np.isin(column.values, self.codes)
+            if self.codes
+            else column.values <= np.float64(self.cut)
+        )
+
+    def words(self, variable: Variable, yes: bool) -> str:
+        levels = variable.levels or ()
+        if levels or variable.profile == (variable.low, variable.high):
+            chosen = [label for code, label in enumerate(levels) if (code in self.codes) == yes]
+            chosen = chosen or [label_text(variable.profile[not yes])]
+            text = f"is {' or '.join(chosen)}"
+        else:
+            text = f"{'<=' if yes else '>'} {self.cut:.10g}"
+        return f"{self.covariate} {text}{' or missing' * (variable.had_missing and not yes)}"
+
+
+def splits_of(column: Column, covariates: int) -> list[Split]:
+    if column.levels is not None:
+        count = len(column.levels)
+        sizes = range(1, count // 2 + 1) if count <= _GROUPED_LEVELS else [1]
+        sets = [codes for size in sizes for codes in combinations(range(count), size)]
+        # Half of the levels against the rest is one question, however it is put.
+        return [
+            Split(column.name, math.nan, one) for one in sets if 2 * len(one) != count or 0 in one
+        ]
+    values = np.sort(column.values[~column.missing()].astype(float))
+    distinct, most = np.unique(values), min(max(_ALL_CUTS // covariates, 1), _MOST_CUTS)
+    low, high = distinct[:-1], distinct[1:]
+    if len(low) > most:
+        # Any round number near a quantile will do.
+        places = np.arange(1, most + 1)[:, None] + [-0.3, 0.3]
+        low, high = values[(places * len(values) / (most + 1)).astype(int)].T
+    cuts = {_roundest(*ends) for ends in zip(low.tolist(), high.tolist(), strict=True)}
+    return [Split(column.name, cut) for cut in sorted(cuts) if cut < distinct[-1]]
+
+
+def _roundest(low: float, high: float) -> float:
+    """A number with few digits, from `low` up to but not including `high`."""
+    for digits in range(-math.ceil(math.log10(max(abs(low), abs(high), 1e-300))), 300):
+        cut = round(low, digits)
+        cut = cut if cut >= low else round(low + 10.0**-digits / 2, digits)
+        if low <= cut < high or cut == low:
+            return cut + 0.0
+    return low
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A tree that can be followed without its fit."""
+
+    splits: dict[int, Split]  # by node
+    arms: dict[int, str]  # by leaf
+    variables: dict[str, Variable]
+
+    @classmethod
+    def from_json(cls, text: object) -> "Recipe":
+        try:
+            splits, arms, stored = json.loads(str(text))
+            variables: list[Any] = [
+                [tuple(v) if isinstance(v, list) else v for v in one] for one in stored
+            ]
+            return cls(
+                {
+                    int(node): Split(name, cut, tuple(codes))
+                    for node, (name, cut, codes) in splits.items()
+                },
+                {int(node): label for node, label in arms.items()},
+                {one[0]: Variable(*one) for one in variables},
+            )
+        except (AttributeError, TypeError, ValueError):
+            raise InputError("This rule is damaged. Make it again with treatment_rule().") from None
+
+    def as_json(self) -> str:
+        return json.dumps([self.splits, self.arms, list(map(astuple, self.variables.values()))])
+
+    def words(self, leaf: int) -> str:
+        steps = []
+        while leaf > 1:
+            leaf, no = divmod(leaf, 2)
+            split = self.splits[leaf]
+            steps.append(split.words(self.variables[split.covariate], not no))
+        return "if " + ", and ".join(reversed(steps)) if steps else "everyone"
+
+    def follow(self, newdata: object) -> pd.Series:
+        """Each patient's arm. It is missing if the rule needs a value that it never saw missing."""
+        frame = Frame(newdata, "newdata")
+        answers = np.zeros((len(frame.data), len(self.splits)))
+        for place, split in enumerate(self.splits.values()):
+            variable = self.variables[split.covariate]
+            column = variable.read(frame[variable.name])
+            unknown = column.missing() & (not variable.had_missing)
+            answers[:, place] = np.where(unknown, np.nan, split.answers(column))
+        leaves = Tree({node: place for place, node in enumerate(self.splits)}, {}).leaves(answers)
+        return pd.Series([self.arms.get(leaf) for leaf in leaves], frame.data.index, object, "arm")

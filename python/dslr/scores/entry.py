@@ -1,0 +1,44 @@
+"""What takes the place of G when patients enter late (Wang, Ying and Xu, arXiv 2411.18879)."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.hazards.clock import event_quantiles
+from dslr.hazards.sample import Sample
+from dslr.scores.curves import ArmModel, Reader
+
+_ENTRY_KNOTS = 50
+_FLOOR = 1e-8
+
+
+def observed(
+    training: Sample,
+    causes: Sequence[ArmModel],
+    uncensored: Sequence[ArmModel],
+    waiting: Sequence[ArmModel],
+) -> list[ArmModel]:
+    """For each arm, K(s) = P(entry < s <= exit | x, enrolled) / S(s-), read only from the left.
+
+    That is G(s-) times the sum over entry times q < s of P(entry = q) / (S(q) G(q)). `waiting`
+    gives the chance of not having entered.
+    """
+    knots = event_quantiles(training.entering().time, _ENTRY_KNOTS)
+
+    def curves(arm: int, patients: Sample) -> Reader:
+        still_in, still_out = uncensored[arm](patients), waiting[arm](patients)
+        alive = np.prod([cause(patients)(knots)[arm] for cause in causes], axis=0, dtype=float)
+        entered = np.maximum(1 - still_out(knots).astype(float), _FLOOR)
+        inverse = np.diff(entered, prepend=0) / np.maximum(alive * still_in(knots), _FLOOR)
+        mean_inverse = np.cumsum(inverse, axis=1) / entered
+        rows = np.arange(len(patients.x))[:, None]
+
+        def read(times: Array, side: str) -> Array:
+            before = np.maximum(np.searchsorted(knots, times) - 1, 0)
+            return still_in(times, side) * (1 - still_out(times, side)) * mean_inverse[rows, before]
+
+        return read
+
+    return [partial(curves, arm) for arm in range(len(uncensored))]

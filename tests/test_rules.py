@@ -1,0 +1,116 @@
+"""Treatment rules, against brute force and against known truths."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulated import fit
+
+import dslr
+from dslr.cohort.columns import Column
+from dslr.inference import trees
+from dslr.questions.splits import splits_of
+
+
+def brute_force(sets, gains, rows, depth):
+    """The most that any tree earns, where `sets` holds every possible answer to one question."""
+    best = gains[rows].sum(axis=0).max()
+    for yes in sets if depth else ():
+        best = max(
+            best, sum(brute_force(sets, gains, rows & side, depth - 1) for side in (yes, ~yes))
+        )
+    return best
+
+
+@pytest.mark.parametrize(("depth", "arms", "seed"), list(product([1, 2], [2, 3], range(3))))
+def test_the_tree_is_the_best_of_all(depth, arms, seed):
+    rng = np.random.default_rng(seed)
+    numbers, codes = [rng.normal(size=30), rng.integers(5, size=30) / 10], rng.integers(4, size=30)
+    columns = [
+        *(Column(str(k), one) for k, one in enumerate(numbers)),
+        Column("c", codes, tuple("abcd")),
+    ]
+    gains = np.column_stack([np.zeros(30), rng.normal(size=(30, arms - 1))])
+    answers = np.column_stack(
+        [
+            np.ones(30, bool),
+            *(one.answers(column) for column in columns for one in splits_of(column, 3)),
+        ]
+    )
+    tree = trees.best_tree(trees.sums(lambda rows: answers[rows], np.arange(30), gains, depth))
+    earned = gains[np.arange(30), [tree.arms[leaf] for leaf in tree.leaves(answers)]].sum()
+    sets = [one <= cut for one in numbers for cut in np.unique(one)]
+    sets += [np.array(chosen)[codes] for chosen in product([False, True], repeat=4)]
+    assert earned == pytest.approx(brute_force(sets, gains, np.ones(30, bool), depth))
+
+
+def test_a_question_that_gains_nothing_is_not_asked():
+    answers = np.column_stack([np.ones(20, bool), np.arange(20)[:, None] <= [4, 9, 14]])
+    for gain, questions in ((np.ones(20), {}), (np.sign(9.5 - np.arange(20)), {1: 2})):
+        both = trees.sums(lambda rows: answers[rows], np.arange(20), np.c_[0 * gain, gain], 2)
+        assert trees.best_tree(both).questions == questions
+
+
+COHORT = dslr.simulate_data("threshold", 3000, seed=1)
+
+
+@pytest.fixture(scope="module")
+def result():
+    data = COHORT.data.assign(age=COHORT.data.age.mask(COHORT.data.index % 9 == 0))
+    names = ["age", "stage", "biomarker", "histology"]
+    return fit(COHORT, data, covariates=names, times=[2, 4], folds=3)
+
+
+def test_a_threshold_is_found_said_and_valued(result):
+    rule, test = dslr.treatment_rule(result, 4, cost=0.15), dslr.simulate_data("threshold", 5000, 2)
+    assert rule.leaves.arm.tolist() == ["0", "1"] and rule.leaves.patients.sum() == 3000
+    cut = float(rule.leaves.who[0].removeprefix("if biomarker <= "))
+    assert 10 < cut < 14 and f"If biomarker > {cut:g}: treatment = 1" in repr(rule)
+    given = dslr.predict(rule, test.data[["biomarker"]]) == "1"
+    assert given.equals(test.data.biomarker > cut) and dslr.predict(rule).equals(
+        dslr.predict(rule, COHORT.data)
+    )
+    net = test.true_cate(4)[:, 0] - 0.15
+    value = rule.value.set_index("comparison")
+    for name, truth in (("treat all", -net * ~given), ("treat none", net * given)):
+        assert 0 < value.conf_low[name] < truth.mean() < value.conf_high[name]
+
+
+def test_the_value_is_that_of_trees_found_without_each_fold(result):
+    rule, fold = dslr.treatment_rule(result, 2, on="stage", cost=0.08), result.scores.fold[0]
+    net, stage = dslr.pseudo_outcomes(result)[2].to_numpy() - 0.08, COHORT.data.stage.to_numpy()
+    rules = [side for cut in range(1, 5) for side in (stage <= cut, stage > cut)]
+    earned = np.zeros(3000)
+    for k in range(3):
+        earned += (fold == k) * net * max(rules, key=lambda given: net[given & (fold != k)].sum())
+    assert rule.value.estimate.tolist() == pytest.approx(
+        [(earned - net).mean(), earned.mean()], abs=1e-6
+    )
+    assert rule.value.std_error[1] == pytest.approx(np.sqrt(2) * pd.Series(earned).sem(), rel=1e-3)
+
+
+def test_noise_earns_no_claim(result):
+    rule = dslr.treatment_rule(result, 4, depth=2, on=["age", "histology"], cost=0.12)
+    assert len(rule.leaves) > 2 and "no clear evidence" in repr(rule) and "or missing" in repr(rule)
+    counts = dslr.predict(rule).value_counts()
+    assert counts.to_dict() == rule.leaves.groupby("arm").patients.sum().to_dict()
+
+
+def test_a_gap_that_the_rule_never_saw_gives_no_arm(result):
+    rule = dslr.treatment_rule(result, cost=0.15)
+    assert dslr.predict(rule, pd.DataFrame({"biomarker": [1, None, 99]})).tolist() == [
+        "0",
+        None,
+        "1",
+    ]
+    for call, message in [
+        (lambda: dslr.predict(rule, COHORT.data[["age"]]), "no column `biomarker`"),
+        (lambda: dslr.predict(rule, times=2), "only `newdata`"),
+        (lambda: dslr.treatment_rule(result, depth=3), "`depth` must be 1 or 2"),
+        (lambda: dslr.treatment_rule(result, cost=5), "`cost`"),
+        (lambda: dslr.treatment_rule(result, on="weight"), "`on` names `weight`"),
+        (lambda: dslr.treatment_rule(result, 3), "one of the fit's times"),
+    ]:
+        with pytest.raises(dslr.InputError, match=message):
+            call()
