@@ -53,14 +53,14 @@ def few_events(n: int | None, seed: int) -> Simulation:
     return from_laws(x, 1 * (rng.random(n) < chance), chance, laws, rng.uniform(0, 8, n), rng)
 
 
-def cluster_trial(n: int | None, seed: int) -> Simulation:
+def cluster_trial(n: int | None, seed: int, ratio: float = 0.7) -> Simulation:
     """40 hospitals are randomised. x1 and x2 are the patient's, and x3 to x6 the hospital's."""
     rng, n = np.random.default_rng(seed), n or 40 * _ROWS_PER_HOSPITAL
     hospital = np.arange(n) // _ROWS_PER_HOSPITAL
     x = normal(rng, n, 6).assign(cluster=hospital)
     x.iloc[:, 2:6] = x.iloc[hospital * _ROWS_PER_HOSPITAL, 2:6].to_numpy()
     rate = 0.2 * np.exp(0.5 * x["x1"] + 0.2 * x["x3"]).to_numpy()
-    laws = tuple(SharedFrailty(Weibull(rate * ratio), 0.1, hospital) for ratio in (1, 0.7))
+    laws = tuple(SharedFrailty(Weibull(rate * each), 0.1, hospital) for each in (1, ratio))
     arm = (rng.permutation(hospital[-1] + 1) % 2)[hospital]
     return from_laws(x, arm, np.full(n, 0.5), laws, rng.uniform(1, 10, n), rng)
 
@@ -106,6 +106,7 @@ def modified(n: int | None, seed: int, slope: float = 0.3) -> Simulation:
 
 COHORTS: dict[str, Callable[[int | None, int], Simulation]] = {
     **{name: partial(dslr.simulate_data, name) for name in DESIGNS},
+    "clustered_null": partial(cluster_trial, ratio=1),
     **{
         draw.__name__: draw
         for draw in (few_events, trial_of_100, cluster_trial, case_cohort, matched, modified)

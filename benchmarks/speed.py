@@ -23,6 +23,7 @@ import pandas as pd
 
 import dslr
 from benchmarks import release, tables
+from benchmarks.runner import RUNS
 from dslr.base.arrays import Array
 
 HERE = Path(__file__).parent
@@ -132,6 +133,34 @@ def at_scale(n: int) -> dict[str, float]:
     return {"fit": spent, "predict": predict, "peak": peak, "mse": float(np.mean(error**2))}
 
 
+def one_more(n: int) -> dict[str, float]:
+    """The same patients with two arms and one cause, and with a third arm or a second cause."""
+    cohort = dslr.simulate_data("combined", n, 1)
+    data = cohort.data.drop(columns="entry")
+    plain = data.assign(treatment=data["treatment"] > 0, event=data["event"] == 1)
+    fits = {
+        "plain": (plain, {}),
+        "arm": (plain.assign(treatment=data["treatment"]), {"control": 0}),
+        "cause": (plain.assign(event=data["event"]), {"competing": 2}),
+    }
+    turns = [
+        {
+            name: seconds(lambda d=d, o=o: fit(d, cohort.covariates, **o))
+            for name, (d, o) in fits.items()
+        }
+        for _ in range(3 if n < 5000 else 1)
+    ]
+    return {name: median(turn[name] for turn in turns) for name in fits}
+
+
+def competing_at_scale(n: int) -> dict[str, float]:
+    """A third of `case2`'s deaths are given to another cause."""
+    data, covariates = draw(n)
+    data["event"] *= 1 + (np.arange(n) % 3 == 0)
+    spent = seconds(lambda: fit(data, covariates, competing=2))
+    return {"fit": spent, "peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
+
+
 def fit_alone(n: int) -> dict[str, float]:
     data, covariates = draw(n)
     return {"fit": seconds(lambda: fit(data, covariates))}
@@ -166,7 +195,17 @@ def cox_solver(n: int) -> dict[str, float]:
 
 MEASURES = {
     each.__name__: each
-    for each in (against_recipe, against_release, wide, at_scale, fit_alone, from_r, cox_solver)
+    for each in (
+        against_recipe,
+        against_release,
+        wide,
+        at_scale,
+        fit_alone,
+        from_r,
+        cox_solver,
+        one_more,
+        competing_at_scale,
+    )
 }
 
 
@@ -175,15 +214,27 @@ def in_fresh_process(measure: Callable[[int], dict[str, float]], n: int) -> dict
     return json.loads(subprocess.check_output(command, cwd=HERE.parent))
 
 
+def stored(measure: Callable[[int], dict[str, float]], n: int) -> dict[str, float]:
+    """Each measure is kept as it ends. Delete benchmarks/runs/speed to take them all again."""
+    path = RUNS / "speed" / f"{measure.__name__}-{n}.json"
+    if not path.exists():
+        result = json.dumps(in_fresh_process(measure, n))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(result)
+    return json.loads(path.read_text())
+
+
 def report() -> str:
     def ratio(name: str, slow: float, fast: float, target: str) -> list[str]:
         return [name, f"{slow:.3g} s / {fast:.3g} s = **{slow / fast:.3g}**", target]
 
-    trial, registry = (in_fresh_process(against_recipe, n) for n in (800, 20_000))
-    large, huge = (in_fresh_process(at_scale, n) for n in (100_000, 1_000_000))
-    both, cox = in_fresh_process(from_r, 100_000), in_fresh_process(cox_solver, 8000)
-    repeated = in_fresh_process(against_release, 800)
-    few, many = (in_fresh_process(wide, width) for width in (50, 500))
+    trial, registry = (stored(against_recipe, n) for n in (800, 20_000))
+    large, huge = (stored(at_scale, n) for n in (100_000, 1_000_000))
+    both, cox = stored(from_r, 100_000), stored(cox_solver, 8000)
+    repeated = stored(against_release, 800)
+    few, many = (stored(wide, width) for width in (50, 500))
+    more = {n: stored(one_more, n) for n in (800, 50_000)}
+    rival = stored(competing_at_scale, 1_000_000)
     rows = [
         ratio("fit / first release's, n = 800", repeated["fit"], repeated["release"], "at most 1"),
         ratio(
@@ -195,6 +246,16 @@ def report() -> str:
         ["MSE, n = 100,000 and 1,000,000", f"{large['mse']:.2g} and {huge['mse']:.2g}", "falling"],
         ratio("`predict` / fit, n = 1,000,000", huge["predict"], huge["fit"], "at most 0.1"),
         ratio("R / Python, n = 100,000", both["r"], both["python"], "at most 1.1"),
+        *(
+            ratio(f"one {kind} more, n = {n:,}", each[kind], each["plain"], "at most 2")
+            for kind in ("cause", "arm")
+            for n, each in more.items()
+        ),
+        [
+            "a competing cause, n = 1,000,000",
+            f"{rival['fit']:.3g} s, **{rival['peak']:.2f} GiB**",
+            "under 6 GiB",
+        ],
         ratio("500 covariates / 50, n = 400", many["fit"], few["fit"], "at most 15"),
         [
             "average effect with those 500: crude, adjusted",

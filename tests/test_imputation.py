@@ -36,7 +36,8 @@ def separate():
 
 def test_the_rules_are_those_of_mice(tmp_path):
     estimates, variances = [0.11, 0.16, 0.07, 0.13], [0.002, 0.0025, 0.0018, 0.0022]
-    script = f"p <- mice::pool.scalar(c{tuple(estimates)}, c{tuple(variances)}, n = 40); cat(p$qbar, p$t, p$df)"
+    call = f"mice::pool.scalar(c{tuple(estimates)}, c{tuple(variances)}, n = 40)"
+    script = f"with({call}, cat(qbar, t, df))"
     expected = list(map(float, run("Rscript", "-e", script, cwd=tmp_path).stdout.split()))
     one = np.ones((1, 1))
     solutions = [

@@ -96,7 +96,7 @@ def test_both_packages_install_from_a_git_address(tmp_path):
     assert job.stdout.endswith("(200, 50)\n")
     (library := tmp_path / "library").mkdir()
     install = """remotes::install_git(commandArgs(TRUE), subdir = "rpkg", git = "external",
-      dependencies = FALSE, upgrade = "never", repos = character(), 
+      dependencies = FALSE, upgrade = "never", repos = character(),
       INSTALL_opts = c("--no-byte-compile", "--no-test-load", "--no-docs"))"""
     (tmp_path / "job.R").write_text(install + R_JOB)
     libraries = os.pathsep.join(filter(None, [str(library), os.environ.get("R_LIBS")]))

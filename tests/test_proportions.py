@@ -51,7 +51,7 @@ def test_the_exact_coverage_is_near_its_level(treated, control):
 
 @pytest.fixture(scope="module")
 def trial():
-    """No censoring before time 2, and events by times 1 and 2 of (0, 4) in 100 and (9, 30) in 200."""
+    """No censoring. By times 1 and 2, 0 and 4 of 100 have died, and 9 and 30 of 200."""
     days = np.r_[[2] * 4, [3] * 96, [1] * 9, [2] * 21, [3] * 170]
     data = pd.DataFrame({"days": days, "died": days < 3, "drug": np.repeat([1, 0], [100, 200])})
     options = {"covariates": [], "times": [0, 0.5, 1, 2], "propensity_model": 1 / 3, "folds": 4}

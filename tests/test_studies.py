@@ -129,7 +129,7 @@ def test_every_table_stacks_the_comparisons(result):
         pd.testing.assert_frame_equal(own, second)
         assert not first.equals(second)
     for verb in (dslr.predict, dslr.pseudo_outcomes, dslr.effect_ranking):
-        with pytest.raises(dslr.InputError, match='needs `arm`.*"A": "B", "C"'):
+        with pytest.raises(dslr.InputError, match=r'needs `arm`.*"A": "B", "C"'):
             verb(result)
         for wrong in ("A", "D", ["B"]):
             with pytest.raises(dslr.InputError, match="`arm` must be one arm"):
@@ -147,7 +147,10 @@ def test_diagnostics_count_each_cause_and_only_those_who_have_entered(result):
     )
     assert len(report.overlap) == 9 and set(report.balance.arm) == {"B", "C"}
     first = DATA.time[DATA.event != "alive"].min()
-    assert report.early_risk_sets.fewest_at_risk[1] <= own.eval("entry < @first <= time").sum()
+    assert (
+        report.early_risk_sets.fewest_at_risk[1]
+        <= ((own.entry < first) & (first <= own.time)).sum()
+    )
 
 
 def test_the_file_keeps_every_answer(result):

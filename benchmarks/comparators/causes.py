@@ -22,7 +22,7 @@ def cox(x: Array, entry: Array, time: Array, event: Array) -> tuple[Array, Array
 
 
 def event_free(train: pd.DataFrame, x: Array, new: Array, times: Array) -> Array:
-    """1 minus the cumulative incidence of event 1 for the patients `new`, from one arm's `train`."""
+    """1 minus the cumulative incidence of event 1 for patients `new`, from one arm's `train`."""
     entry = train["entry"].to_numpy() if "entry" in train else np.zeros(len(train))
     moments, hazards, causes = [], [], []
     for cause in np.unique(train["event"][train["event"] > 0]):

@@ -57,6 +57,8 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
   for (name in intersect(vary, unlist(lapply(object$r_terms, `[[`, "sources")))) {
     effect_profile(object, name)
   }
+  named <- is.data.frame(newdata) && .row_names_info(newdata) > 0
+  labels <- if (named) as_vector(rownames(newdata))
   newdata <- if (isTRUE(type %in% c("calibration", "toc"))) {
     prepare_cohort(object, newdata, parent.frame())
   } else {
@@ -67,7 +69,7 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
     fit = object, type = type, unit = object$time_unit, vary = vary,
     values = if (is.list(values)) lapply(values, as_vector) else as_vector(values), by = by,
     time = unclass(as_times(time, object$time_unit)), target = target, scale = scale, level = level,
-    newdata = newdata, arm = arm
+    newdata = newdata, arm = arm, labels = labels
   ))
 }
 

@@ -75,12 +75,13 @@ report_parts <- function(fit, times, target, level) {
   shown <- unique(report$effect$time)
   one_population <- if (target == "treated" && length(fit$study$arms) > 2) "all" else target
   chart <- function(...) autoplot(fit, ...)
+  checks <- diagnose(fit)
   list(
     report = report,
     arm_names = stats::setNames(c(fit$arm_names, fit$study$arms)[seq_along(fit$study$arms)], fit$study$arms),
     baseline = core("questions.reports.baseline", fit = fit),
     curves = adjusted_survival(fit, level = level, target = one_population, times = shown),
-    checks = diagnose(fit),
+    checks = checks,
     sensitivity = effect_sensitivity(fit, target, level = level, times = shown),
     methods = core("questions.methods.methods", fit = fit, target = target, level = level),
     figures = list(
@@ -88,7 +89,7 @@ report_parts <- function(fit, times, target, level) {
       effect = chart("average", target = target, level = level),
       forest = chart("forest", target = target, level = level, time = if (!is.null(times)) max(shown)),
       overlap = chart("overlap"),
-      balance = chart("balance")
+      balance = if (nrow(checks$balance) > 0) chart("balance")
     )
   )
 }
@@ -118,6 +119,9 @@ write_table <- function(columns, left = 1) {
 
 # A height that gives each panel, or each row, its room.
 figure_height <- function(figure) {
+  if (is.null(figure)) {
+    return(1)
+  }
   table <- figure$data
   caption <- 0.14 * lengths(strsplit(figure$labels$caption, "\n"))
   panels <- ceiling(nlevels(table$panel) / c(figure$facet$params$ncol, 1)[1])

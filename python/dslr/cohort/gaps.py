@@ -62,9 +62,10 @@ def warn_about_gaps(columns: list[Column], arm: Array) -> None:
     if confounders := [
         f"`{c.name}`" for c in gapped if any(_predicts(c, arm == a) for a in range(arm.max() + 1))
     ]:
+        imputed = spell("a list of data frames", "a `mids` from mice")
         message += (
             f" The arms differ in {listed(confounders)}, and mean imputation leaves confounding in "
-            f"those rows. Give multiply imputed data instead: {spell('a list of data frames', 'a `mids` from mice')}."
+            f"those rows. Give multiply imputed data instead, as {imputed}."
         )
     warn(message)
 

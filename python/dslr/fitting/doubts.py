@@ -77,8 +77,9 @@ def _warn_about_early_risk_sets(cohort: Cohort, study: Study, last: float) -> No
     if hazard[small].sum() > _NOTABLE_HAZARD:
         start, fewest = times[small].max(), at_risk.min(axis=1).argmin()
         warn(
-            f"Early risk sets are small: events happen while an arm has under {support.SMALL_RISK_SET} "
-            f'patients at risk (as few as {at_risk.min()} in arm "{study.arms[fewest]}"), until '
+            "Early risk sets are small: events happen while an arm has under "
+            f"{support.SMALL_RISK_SET} patients at risk "
+            f'(as few as {at_risk.min()} in arm "{study.arms[fewest]}"), until '
             f"about time {start:.3g}. Chance there spoils the curves at every later time. Study "
             f"those who are event-free at a later time: raise every `{study.entry}` to it, and "
             "leave out the rows that end by then."
@@ -164,7 +165,8 @@ def _one_sided_region(cohort: Cohort, encoder: Encoder, study: Study, arm: int) 
     if region.treated / region.patients >= given.mean():
         count = region.patients - count
         what = f'= "{study.arms[0]}"' if len(study.arms) == 2 else f'other than "{study.arms[arm]}"'
-    return f"of the {region.patients:,} patients {who}, {count or 'none'} had `{study.treatment}` {what}"
+    had = f"{count or 'none'} had `{study.treatment}` {what}"
+    return f"of the {region.patients:,} patients {who}, {had}"
 
 
 def _covariate_of(encoder: Encoder, column: int) -> str:

@@ -16,8 +16,8 @@ def build_each(data: object, build: Callable[[object], Built]) -> list[Built]:
         return [build(data)]
     if len(data) < 2:
         raise InputError(
-            f"A list in `data` must hold at least 2 imputed data frames, not {len(data)}: one alone "
-            "cannot show what is unknown."
+            f"A list in `data` must hold at least 2 imputed data frames, not {len(data)}: one "
+            "alone cannot show what is unknown."
         )
     built = []
     for number, frame in enumerate(data, 1):

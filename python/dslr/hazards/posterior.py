@@ -18,7 +18,7 @@ from dslr.errors import warn
 
 NOT_CONVERGED = (
     "A regression behind this fit did not converge, so its estimates may be wrong. Look for a "
-    "covariate that all but sets the arm, the event or the end of follow-up, or for extreme weights."
+    "covariate that all but sets the arm, the event or the end of follow-up, or for huge weights."
 )
 
 # A family's standard deviation is its typical one times one of these.

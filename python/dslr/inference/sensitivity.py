@@ -109,8 +109,8 @@ class Bounds:
         estimate = solution.estimate.reshape(3, -1)[:2]
         return cls(estimate, np.array([first, second]), (both - first - second) / 2, critical)
 
-    def at(self, strength: Array) -> tuple[Array, Array]:
-        """The (2, times) bounds on the effect, and their confidence limits."""
+    def at(self, strength: Array, doubt: Array | float = 0.0) -> tuple[Array, Array]:
+        """The (2, times) bounds and their confidence limits. `doubt` is the strength's variance."""
         sides, (theta, scale) = np.array([[-1], [1]]), self.estimate
         bounds = theta + sides * strength * scale
         variance = (
@@ -118,6 +118,7 @@ class Bounds:
             + 2 * sides * strength * self.covariance
             + strength**2 * self.variance[1]
         )
+        variance += doubt * scale**2
         return bounds, bounds + sides * self.critical * np.sqrt(np.maximum(variance, 0))
 
     def robustness(self) -> Array:

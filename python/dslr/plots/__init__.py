@@ -88,9 +88,16 @@ def plot(
 
 
 def describe(
-    fit: Fit, type: str | None = None, unit: str | None = None, arm: Any = None, **options: Any
+    fit: Fit,
+    type: str | None = None,
+    unit: str | None = None,
+    arm: Any = None,
+    labels: list[str] | None = None,
+    **options: Any,
 ) -> Chart:
-    """Everything that a plot shows. `unit` is the unit of time, where R knows it."""
+    """Everything that a plot shows. R may know the `unit` of time, and `labels` for `newdata`."""
+    if labels is not None:
+        options["newdata"] = options["newdata"].set_axis(labels)
     given = {name: value for name, value in options.items() if not _is_default(name, value)}
     if type is None:
         type = "profile" if "vary" in given else "patient" if "newdata" in given else "average"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dslr.errors import InputError
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.subject import Subject
@@ -53,6 +54,8 @@ def overlap(subject: Subject) -> Chart:
 
 def balance(subject: Subject) -> Chart:
     every, tables = diagnose(subject.fit).balance, {}
+    if every.empty:
+        raise InputError("This fit has no covariate that varies, so there is no balance to draw.")
     for name, one in subject.comparisons():
         own = every[every["arm"] == one.study.arms[one.compared[1]]] if "arm" in every else every
         tables[name] = own.reset_index(drop=True)
@@ -90,7 +93,8 @@ def calibration(subject: Subject, level: float, newdata: Any = None) -> Chart:
         parts.append(
             marks("point", name, x=100 * groups["predicted"], **chart.estimates(groups, 100, "y"))
         )
-        text = f"Slope {chart.estimate_text(slope[_ESTIMATE].iloc[0], 2)}, {chart.p_text(slope['p_value'].item())}."
+        numbers, p_value = slope[_ESTIMATE].iloc[0], slope["p_value"].item()
+        text = f"Slope {chart.estimate_text(numbers, 2)}, {chart.p_text(p_value)}."
         notes += [name and f"{name}:", text if len(groups) > 1 else "The predictions do not vary."]
     table = assemble(parts)
     values = table[["x", "low", "high"]].to_numpy()

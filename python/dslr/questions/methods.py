@@ -4,8 +4,8 @@ from dslr.fitting.result import Fit
 from dslr.learner.model import StableModel
 
 _REFERENCES = {
-    "Sun": "Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes via "
-    "a deep survival learner. arXiv 2604.10398.",
+    "Sun": "Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes "
+    "via a deep survival learner. arXiv 2604.10398.",
     "Ozenne": "Ozenne, Scheike, Staerk and Gerds. On the estimation of average treatment effects "
     "with right-censored time to event outcome and competing risks. Biometrical Journal, 2020.",
     "Wang": "Wang, Ying and Xu. arXiv 2411.18879.",

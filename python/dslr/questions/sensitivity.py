@@ -15,6 +15,7 @@ from dslr.fitting.result import Fit, check_fit
 from dslr.inference.intervals import t_quantile
 from dslr.inference.pooling import pool
 from dslr.inference.sensitivity import Bounds, Ingredients, e_value, strength_of
+from dslr.inference.support import effective_size
 from dslr.inference.targets import TARGETS
 from dslr.questions.averages import average_effect
 from dslr.questions.common import covariate_names, stacked, time_columns
@@ -56,7 +57,7 @@ def effect_sensitivity(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> bounds = dslr.effect_sensitivity(fit, benchmark="stage")
     """
-    _, scores = check_fit(fit).patients("`effect_sensitivity`")
+    cohort, scores = check_fit(fit).patients("`effect_sensitivity`")
     target, scale = arguments.choice("target", target, TARGETS), arguments.effect_scale(scale)
     level, columns = arguments.number("level", level, 0, 1), time_columns(fit, times)
     if scale == "rmst" and scores.rmst_control is None:
@@ -97,7 +98,9 @@ def effect_sensitivity(
                 for each, (long, short) in zip(one.completed, refits, strict=False)
             ]
             shares = given or [np.mean(each, axis=0) for each in zip(*gains, strict=True)]
-            ends = np.clip(np.vstack(bounds.at(strength_of(*shares))), -span, span)
+            # The root of a share is a partial correlation, whose variance is about 1 / n.
+            doubt = 0.0 if given else (shares[0] + shares[1]) / effective_size(cohort.weight)
+            ends = np.clip(np.vstack(bounds.at(strength_of(*shares), doubt)), -span, span)
             headings = "cf_y", "cf_d", "bound_low", "bound_high", "conf_low", "conf_high"
             table |= dict(zip(headings, (*shares, *ends), strict=True))
         return pd.DataFrame(table).iloc[columns].reset_index(drop=True)

@@ -15,7 +15,7 @@ test_that("a rule prints in words, survives saveRDS(), and gives each patient's 
 })
 
 test_that("a second cohort's outcome is computed as the fit's own was", {
-  second <- toy_trial(500)
+  second <- toy_trial(1500)
   bare <- load_dsl(suppressMessages(save_dsl(toy_fit(trial, Surv(time, status) ~ age), tempfile(), FALSE)))
   months <- toy_fit(trial, Surv(time / 30, status == 1) ~ age, times = 1:3)
   expect_equal(effect_calibration(months, newdata = second), effect_calibration(bare, newdata = second), tolerance = 1e-3)
