@@ -1,4 +1,4 @@
-"""The error as patients are added, with and without the network, for docs/method.md."""
+"""The error as patients are added, with and without the network."""
 
 from dataclasses import replace
 from functools import partial

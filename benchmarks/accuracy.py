@@ -1,4 +1,4 @@
-"""Measure the error of the paper's method and of other learners, for docs/accuracy.md."""
+"""Measure the error of the paper's method and of other learners."""
 
 from functools import partial
 from importlib.util import find_spec

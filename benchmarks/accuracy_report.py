@@ -1,4 +1,4 @@
-"""The tables of docs/accuracy.md, from the stored results."""
+"""The tables of the paper's method and other learners, from the stored results."""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -66,13 +66,15 @@ def _ratio(top: pd.Series, bottom: pd.Series) -> str:
     return "" if np.isnan(ratio) else f"{ratio:.2f} ± {half:.2f}"
 
 
+def _treated_and_censored(data: pd.DataFrame) -> tuple[float, float]:
+    return (data["treatment"] != 0).mean(), (data["event"] == 0).mean()
+
+
 def design_table() -> str:
     rows = []
     for name, design in DESIGNS.items():
         large = simulate_data(name, 20_000, seed=0)
-        shares = (
-            f"{share:.0%}" for share in (large.propensity.mean(), 1 - large.data.event.mean())
-        )
+        shares = (f"{share:.0%}" for share in _treated_and_censored(large.data))
         rows.append([f"`{name}`", design.summary, f"{design.n:,}", len(large.covariates), *shares])
     return tables.markdown(
         ["design", "what it has", "n", "covariates", "treated", "censored"], rows

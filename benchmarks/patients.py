@@ -1,7 +1,6 @@
 """Patients' predictions and intervals, against the first release and grf on the same draws."""
 
 import warnings
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,12 @@ from benchmarks import patients_report, release, runner
 from benchmarks.comparators import grf
 from benchmarks.problem import Problem, draw
 from dslr.base.arrays import Array
-from dslr.simulation import PLAIN_DESIGNS, Simulation
+from dslr.simulation import PLAIN_DESIGNS
 
 REPLICATES, GRF_REPLICATES = 50, 3
+# Three replicates cannot settle a ratio near 1.
+CLOSE_TO_GRF = ["delayed", "clustered", "faint_binary", "faint_rare", "faint_continuous"]
+MORE_REPLICATES = 15
 MISS_PENALTY = 40  # 2 / (1 - level), which makes the interval score proper
 
 
@@ -33,11 +35,6 @@ def interval_measures(table: pd.DataFrame, truth: Array) -> dict[str, float]:
         "width": width,
         "score": width + MISS_PENALTY * miss.mean(),
     }
-
-
-@cache
-def population(design: str) -> Simulation:
-    return dslr.simulate_data(design, 10_000, seed=0)
 
 
 def measure(task: runner.Task) -> dict[str, float]:
@@ -61,22 +58,20 @@ def measure(task: runner.Task) -> dict[str, float]:
     measures |= problem.errors(estimate, times) | {"truth": truth.mean()}
     if package is dslr:
         measures["mse_at_one_time"] = np.mean((estimate - truth)[:, turn] ** 2)
-        measures |= other_intervals(fit, problem, population(task.design))
+        measures |= other_intervals(fit, problem)
     return measures
 
 
-def other_intervals(fit: dslr.Fit, problem: Problem, everyone: Simulation) -> dict[str, float]:
-    """The coverage of the arms' curves, of patients' RMST and of the average effect."""
+def other_intervals(fit: dslr.Fit, problem: Problem) -> dict[str, float]:
+    """The coverage of the arms' curves and of patients' RMST, and the test of heterogeneity."""
     times, patients = fit.times[::7], problem.test
     curves = dslr.predict_survival(fit, patients.head(200), times)
     true_curves = np.stack([problem.true_survival(times, arm)[:200] for arm in (0, 1)], axis=1)
     rmst = dslr.predict_interval(fit, patients.head(30), times, "rmst")
-    average = dslr.average_effect(fit)
     return {
         "arms": np.mean(missed_by(curves, true_curves) == 0),
         "rmst": np.mean(missed_by(rmst, problem.true_cate(times, "rmst")[:30]) == 0),
-        "average": np.mean(missed_by(average[::7], everyone.true_cate(times).mean(axis=0)) == 0),
-        "std_error": average["std_error"].mean(),
+        "std_error": dslr.average_effect(fit)["std_error"].mean(),
         "calibration": dslr.effect_calibration(fit)["p_value"].item(),
     }
 
@@ -88,6 +83,8 @@ def main() -> None:
         "grf": GRF_REPLICATES * grf.is_installed(),
     }
     tasks = runner.grid(PLAIN_DESIGNS, replicates)
+    more = runner.grid(CLOSE_TO_GRF, {"grf": MORE_REPLICATES * grf.is_installed()})
+    tasks = list(dict.fromkeys([*tasks, *more]))
     results = runner.run("patients", measure, tasks, runner.parser(__doc__).parse_args())
     patients_report.publish_all(results)
 

@@ -70,14 +70,14 @@ def accuracy_table(summary: pd.DataFrame) -> str:
 
 
 def interval_table(summary: pd.DataFrame) -> str:
-    shares = ["coverage", "far", "arms", "rmst", "average", "heterogeneity"]
+    shares = ["coverage", "far", "arms", "rmst", "heterogeneity"]
 
     def cells(row: pd.Series) -> list[str]:
         return [*(f"{100 * row[share]:.1f}" for share in shares), f"{row['width']:.2f}"]
 
     rows = [[name, *cells(row), _ratio(row, "score_ratio")] for name, row in summary.iterrows()]
     rows.append(["**mean**", *cells(summary.mean()), _geometric_mean(summary["score_ratio"])])
-    header = ["design", "effect", "far tenth", "arms' curves", "RMST", "average effect"]
+    header = ["design", "effect", "far tenth", "arms' curves", "RMST"]
     header += ["heterogeneity found", "width"]
     return tables.markdown([*header, "interval score / first release's"], rows)
 

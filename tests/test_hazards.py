@@ -16,6 +16,7 @@ from dslr.hazards.clock import Clock, jump_times, last_jump
 from dslr.hazards.design import Design
 from dslr.hazards.posterior import Prior, Quadratic, fit_posterior
 from dslr.hazards.regression import Regression
+from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
 from dslr.hazards.search import Search
 from dslr.hazards.shapes import Shapes, find_bins
@@ -172,6 +173,55 @@ def test_with_delayed_entry_the_slopes_and_the_curve_are_those_of_lifelines(tied
         )
         cox = CoxPHFitter().fit(table, "time", "event", entry_col="entry")
         np.testing.assert_allclose(model.fit().mean[lines], cox.params_, atol=0.025)
+
+
+def test_a_patient_is_not_at_risk_at_the_time_of_entry():
+    sample, _ = cohort(300, tied=True)
+    entry = np.minimum(np.arange(300) % 3, sample.time - 1)
+    times, hazard = baseline_hazard(sample.time, sample.event, sample.weight, 1.0, entry)
+    at_risk = ((entry[:, None] < times) & (sample.time[:, None] >= times)).sum(axis=0)
+    deaths = (sample.time[sample.event, None] == times).sum(axis=0)
+    np.testing.assert_allclose(np.exp(-hazard), np.cumprod(1 - deaths / at_risk), atol=1e-9)
+
+
+def hazard_model(sample, draws=2):
+    shapes, jumps = Shapes.of(sample.x), jump_times(sample, TIMES)
+    treatment = fit_treatment(sample, shapes)
+    return fit_survival(sample, shapes, jumps, treatment, draws, np.random.default_rng(1))[1]
+
+
+def test_the_draws_hold_an_allowance_for_a_model_that_is_a_little_wrong(monkeypatch):
+    sample, _ = cohort(300)
+    allowed = hazard_model(sample, 2000).draws
+    monkeypatch.setattr("dslr.hazards.terms.unmodelled", lambda model, drawn, *rest: 0 * drawn)
+    added = allowed - hazard_model(sample, 2000).draws
+    prognosis, effect = added[:, :2].std(axis=0)
+    assert 0.19 < prognosis < 0.35 and 0.05 < effect < 0.15
+
+
+def test_many_weak_confounders_are_not_shrunk_into_an_effect():
+    rng, found = np.random.default_rng(1), []
+    for _ in range(4):
+        x = rng.normal(size=(500, 80)).astype(np.float32)
+        severity = x.sum(axis=1) / 80**0.5
+        arm = (rng.logistic(size=500) < 2 * severity).astype(int)
+        death = 4 * rng.exponential(size=500) * np.exp(-0.5 * severity)
+        outcome = np.minimum(death, 5), death < 5, arm, np.ones(500)
+        sample = Sample(x, find_bins(Shapes.of(x).edges, x), *outcome)
+        found.append(np.diff(hazard_model(sample)(x, sample.bins), axis=0).mean())
+    # The crude log hazard ratio is about 0.55.
+    assert abs(np.mean(found)) < 0.12
+
+
+def test_with_three_unequal_arms_the_chances_are_the_multinomial_ones():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(6000, 2)).astype(np.float32)
+    truth = softmax([0.8, 0, -0.8] + x @ [[0, 0.8, -0.5], [0, 0, 0.7]], axis=1)
+    arm = (rng.random(6000)[:, None] > truth.cumsum(axis=1)).sum(axis=1)
+    shapes, ones = Shapes.of(x), np.ones(6000)
+    sample = Sample(x, find_bins(shapes.edges, x), ones, ones > 0, arm, ones)
+    found = softmax(fit_treatment(sample, shapes)(x, sample.bins)[:, 0].T, axis=1)
+    assert np.abs(found - truth).mean() < 0.012
 
 
 def test_a_large_cohort_gets_finer_bins():

@@ -6,10 +6,12 @@ import pytest
 from input_cases import clean, fit, only_warning
 from numpy.testing import assert_allclose
 from programs import run
+from scipy.stats import norm
 
 import dslr
 from dslr import storage
 from dslr.inference.equations import Solution
+from dslr.inference.modification import Combined, p_value
 from dslr.inference.pooling import pool
 from dslr.plots import describe
 
@@ -119,3 +121,14 @@ def test_the_file_and_the_plots_keep_every_set(pooled):
 def test_sets_that_are_not_imputations_of_one_cohort_are_refused(other, message):
     with pytest.raises(dslr.InputError, match=message):
         fit([DATA, *other], **OPTIONS)
+
+
+def test_the_test_of_modification_adds_the_variance_between_the_sets():
+    rng = np.random.default_rng(1)
+    x, ones = np.tile([-1.0, 1], 2000), np.ones(4000)
+    outcomes = [rng.normal(size=4000) + slope * x for slope in (0.01, 0.05, 0.09)]
+    sets = [Combined(each[:, None], ones, ones, None) for each in outcomes]
+    slopes = np.array([np.mean(x * each) for each in outcomes])
+    variance = np.var(outcomes, axis=1).mean() / 4000 + (1 + 1 / 3) * slopes.var(ddof=1)
+    expected = 2 * norm.sf(abs(slopes.mean()) / variance**0.5)
+    assert p_value(sets, [x[:, None]] * 3, 1) == pytest.approx(expected, rel=0.01)

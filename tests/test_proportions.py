@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom, binomtest
 
 import dslr
-from dslr.inference.proportions import Proportion, margins, ratio_limits
+from dslr.inference.proportions import Proportion, margins, ratio_limits, ratio_limits
 
 Z = np.array(1.959964)
 
@@ -96,3 +96,14 @@ def test_rare_cases_that_were_all_sampled_get_the_interval_that_their_number_all
     sample = data[data.died | (rng.random(n) < 0.05)]
     row = dslr.average_effect(fit(sample, covariates=[], weights="w", times=0.3, folds=2)).iloc[0]
     assert row.conf_high - row.conf_low == pytest.approx(2 * Z * row.std_error, rel=0.05)
+
+
+@pytest.mark.parametrize("correlation", [-0.5, 0, 0.7])
+def test_with_many_events_a_ratios_limits_are_the_delta_methods(correlation):
+    top, bottom = (
+        Proportion(*np.array([[share], [0.001], [1], [200_000]])) for share in (0.3, 0.4)
+    )
+    gap_error = 0.001 * np.sqrt([2 - 2 * correlation])
+    log_error = 0.001 * np.sqrt(1 / 0.3**2 + 1 / 0.4**2 - 2 * correlation / 0.12)
+    limits = ratio_limits(top, bottom, gap_error, np.array([2.0]))[:, 0]
+    np.testing.assert_allclose(np.log(limits / 0.75), [-2 * log_error, 2 * log_error], rtol=0.02)

@@ -78,10 +78,10 @@ def test_a_threshold_is_found_said_and_valued(result):
 
 
 def test_the_value_is_that_of_trees_found_without_each_fold(result):
-    rule, fold = dslr.treatment_rule(result, 2, on="stage", cost=0.08), result.scores.fold[0]
-    net, stage = dslr.pseudo_outcomes(result)[2].to_numpy() - 0.08, COHORT.data.stage.to_numpy()
+    rule, fold = dslr.treatment_rule(result, 2, on="stage", cost=0.11), result.scores.fold[0]
+    net, stage = dslr.pseudo_outcomes(result)[2].to_numpy() - 0.11, COHORT.data.stage.to_numpy()
     rules = [side for cut in range(1, 5) for side in (stage <= cut, stage > cut)]
-    earned = np.zeros(3000)
+    earned = np.zeros(3000)  # at this cost the folds choose different cuts
     for k in range(3):
         earned += (fold == k) * net * max(rules, key=lambda given: net[given & (fold != k)].sum())
     assert rule.value.estimate.tolist() == pytest.approx(
@@ -114,3 +114,13 @@ def test_a_gap_that_the_rule_never_saw_gives_no_arm(result):
     ]:
         with pytest.raises(dslr.InputError, match=message):
             call()
+
+
+def test_sampling_weights_decide_the_rule():
+    harmed = np.arange(400) % 4 == 0
+    treated = np.arange(400) % 8 < 4
+    data = pd.DataFrame({"treatment": treated, "time": 1 + (treated != harmed), "event": 1})
+    for weight, arm in ((2, "True"), (4, "False")):
+        weighted = data.assign(weight=np.where(harmed, weight, 1))
+        model = fit(COHORT, weighted, covariates=[], weights="weight", times=1, repeats=1)
+        assert list(dslr.treatment_rule(model, 1).leaves.arm) == [arm]

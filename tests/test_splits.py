@@ -87,6 +87,20 @@ def test_a_network_stops_by_its_judges_losses_alone():
     assert np.abs(first_member(target) - first_member(spoilt)).mean() > 0.2
 
 
+def test_in_the_papers_method_no_fold_judges_the_network_that_predicts_it(monkeypatch):
+    problems = []
+
+    def watched(problem, *rest):
+        problems.append(problem)
+        return train_best(problem, *rest)
+
+    monkeypatch.setattr("dslr.learner.training.train_best", watched)
+    fold = fit(COHORT, times=[1, 3], folds=3, method="paper").scores.fold[0]
+    for k in range(3):
+        judged_by = [problems[0].held_out[judge] for judge in np.flatnonzero(problems[0].judges[k])]
+        assert set(fold[np.concatenate(judged_by)]) == {0, 1, 2} - {k}
+
+
 def test_repeats_average_the_splits_predictions_and_score_parts():
     result = fit(COHORT, times=[1, 3], folds=2, repeats=3)
     fold, x = result.scores.fold, result.cohort.x

@@ -96,15 +96,16 @@ def test_a_fit_finds_the_truth(design):
         assert np.abs(result.scores.propensity.T - cohort.propensity).mean() < 0.025
 
 
-def test_each_target_with_three_arms_is_its_own_population():
+@pytest.mark.parametrize("model", ["cox", "km"])
+def test_each_target_with_three_arms_is_its_own_population(model):
     rng, n = np.random.default_rng(1), 20_000
     x = rng.integers(2, size=n)
     chances = np.array([[0.6, 0.3, 0.1], [0.25, 0.1, 0.65]])
     arm = (rng.random(n)[:, None] > chances.cumsum(axis=1)[x]).sum(axis=1)
     gain = np.array([[0, 0.1, -0.2], [0, -0.3, 0.4]])
-    alive = rng.random(n) < 0.4 + gain[x, arm]
+    alive = rng.random(n) < 0.3 + 0.25 * x + gain[x, arm]
     data = pd.DataFrame({"x": x, "treatment": arm, "time": 1 + alive, "event": 1})
-    result = fit(COHORT, data, covariates="x", control=0, times=1, folds=2)
+    result = fit(COHORT, data, covariates="x", control=0, times=1, folds=2, survival_model=model)
     tilts = {"all": np.ones(2), "overlap": 1 / (1 / chances).sum(axis=1)}
     for k in (1, 2):
         for target, tilt in (tilts | {"treated": chances[:, k]}).items():

@@ -18,9 +18,9 @@
 #' @param newdata A data frame with the covariates that the rule asks about. By default the fit's.
 #' @param ... Must be empty for `predict()`, and is ignored by `print()`.
 #' @return A list of class `dsl_rule` that prints in plain words. `leaves` says who gets which arm.
-#'   `value` is the gain, net of `cost`, over each `comparison` (`"treat all"`, `"treat none"`), with
-#'   `estimate`, `std.error`, `conf.low` and `conf.high`. `predict()` gives each patient's arm by
-#'   its label, or `NA` if the rule needs a value that it never saw missing.
+#'   `value` is the gain, net of `cost`, over each `comparison` (`"treat all"`, `"treat none"`),
+#'   with `estimate`, `std.error`, `conf.low` and `conf.high`. `predict()` gives each patient's arm
+#'   by its label, or `NA` if the rule needs a value that it never saw missing.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' cohort <- simulate_data("threshold", n = 2000, seed = 1)
 #' fit <- dsl(Surv(time, event) ~ age + stage + biomarker, cohort$data, "treatment",

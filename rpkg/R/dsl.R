@@ -86,14 +86,16 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
   given <- as_frames(data)
   model <- read_formula(formula, given[[1]], treatment, c(weights, cluster, entry))
   roles <- outcome_roles(model$response, entry, event_value)
-  frames <- lapply(c(list(model$data), lapply(given[-1], as_the_first, model, formula)), function(x) {
+  others <- lapply(given[-1], as_the_first, model, formula)
+  frames <- lapply(c(list(model$data), others), function(x) {
     used <- c(roles$time, roles$event, roles$entry, treatment, weights, cluster, model$sources)
     with_plain_times(select_columns(x, used), roles$time, roles$entry)
   })
   unit <- frames[[1]]$unit
   frames <- lapply(frames, `[[`, "data")
-  arm_code <- function(value, argument) chosen_code(frames[[1]][[treatment]], value, treatment, argument)
-  event_code <- function(value) chosen_code(frames[[1]][[roles$event]], value, roles$event, "event_value")
+  first <- frames[[1]]
+  arm_code <- function(value, argument) chosen_code(first[[treatment]], value, treatment, argument)
+  event_code <- function(value) chosen_code(first[[roles$event]], value, roles$event, "event_value")
   declare_extras(list(survival_model, censoring_model), scheduler)
   fit <- core(
     "fit",
@@ -137,7 +139,8 @@ is_imputed <- function(data) {
 
 # Another imputed data set, whose terms reuse what they learnt from the first.
 as_the_first <- function(data, model, formula) {
-  data <- with_columns(data, read_response(formula[[2]], list(data = data, env = model$env))$columns)
+  response <- read_response(formula[[2]], list(data = data, env = model$env))
+  data <- with_columns(data, response$columns)
   for (term in model$r_terms) {
     data <- with_columns(data, new_r_columns(term, data))
   }

@@ -55,7 +55,8 @@ call_in_new_session <- function(name, arguments) {
 # The worker prints its process number, and then its progress. It does not outlive this call.
 follow_worker <- function(file, report) {
   script <- system.file("worker.R", package = "dslr", mustWork = TRUE)
-  command <- paste(shQuote(c(file.path(R.home("bin"), "Rscript"), "--vanilla", script, file)), collapse = " ")
+  rscript <- file.path(R.home("bin"), "Rscript")
+  command <- paste(shQuote(c(rscript, "--vanilla", script, file)), collapse = " ")
   # cmd.exe drops the outer quotes of a command that has several.
   output <- pipe(if (.Platform$OS.type == "windows") paste0('"', command, '"') else command, "r")
   worker <- NULL

@@ -148,6 +148,8 @@ table_theme <- function() {
     axis.line.y = blank,
     axis.ticks.y = blank,
     axis.text.y.left = ggplot2::element_text(hjust = 0, colour = "black"),
-    axis.text.y.right = ggplot2::element_text(hjust = 0, colour = "black", family = "mono", size = 7.5)
+    axis.text.y.right = ggplot2::element_text(
+      hjust = 0, colour = "black", family = "mono", size = 7.5
+    )
   )
 }

@@ -7,8 +7,8 @@
 #' the fit's settings.
 #'
 #' The effect is said to differ between patients when the test of `"any"` in [effect_modification()]
-#' has a p-value below 0.05. Without Python, or for a fit saved without patients, both show what they can and say why
-#' the estimates are missing.
+#' has a p-value below 0.05. Without Python, or for a fit saved without patients, both show what
+#' they can and say why the estimates are missing.
 #'
 #' @inheritParams average_effect
 #' @param object A fit from [dsl()].
@@ -172,7 +172,8 @@ rmst_line <- function(report) {
     "Difference in mean time alive (RMST)"
   }
   rmst <- report$rmst
-  sprintf("%s up to %s: %s", what, time_text(rmst$time), estimate_text(rmst, time_digits(rmst$time)))
+  estimate <- estimate_text(rmst, time_digits(rmst$time))
+  sprintf("%s up to %s: %s", what, time_text(rmst$time), estimate)
 }
 
 heterogeneity_lines <- function(report) {

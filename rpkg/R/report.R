@@ -78,7 +78,9 @@ report_parts <- function(fit, times, target, level) {
   checks <- diagnose(fit)
   list(
     report = report,
-    arm_names = stats::setNames(c(fit$arm_names, fit$study$arms)[seq_along(fit$study$arms)], fit$study$arms),
+    arm_names = stats::setNames(
+      c(fit$arm_names, fit$study$arms)[seq_along(fit$study$arms)], fit$study$arms
+    ),
     baseline = core("questions.reports.baseline", fit = fit),
     curves = adjusted_survival(fit, level = level, target = one_population, times = shown),
     checks = checks,
@@ -87,7 +89,10 @@ report_parts <- function(fit, times, target, level) {
     figures = list(
       curves = chart("survival", target = one_population, level = level),
       effect = chart("average", target = target, level = level),
-      forest = chart("forest", target = target, level = level, time = if (!is.null(times)) max(shown)),
+      forest = chart(
+        "forest",
+        target = target, level = level, time = if (!is.null(times)) max(shown)
+      ),
       overlap = chart("overlap"),
       balance = if (nrow(checks$balance) > 0) chart("balance")
     )

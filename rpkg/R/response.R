@@ -127,7 +127,8 @@ prepare_cohort <- function(fit, newdata, env) {
   }
   data <- as_frame(newdata, "newdata")
   if (!is.null(fit$formula)) {
-    data <- with_columns(data, read_response(fit$formula[[2]], list(data = data, env = env))$columns)
+    response <- read_response(fit$formula[[2]], list(data = data, env = env))
+    data <- with_columns(data, response$columns)
   }
   study <- fit$study
   optional <- intersect(c(study$weights, study$cluster, study[["entry"]]), names(data))

@@ -39,7 +39,9 @@ p_text <- function(p) {
 # Rounded up, as is usual. Through infinity, the interval holds every larger number on both sides.
 nnt_text <- function(table) {
   size <- function(x) ifelse(is.finite(x), trimws(whole(ceiling(abs(x) - 1e-9))), "infinite")
-  number <- function(x) paste0(size(x), ifelse(is.finite(x), ifelse(x > 0, " to benefit", " to harm"), ""))
+  number <- function(x) {
+    paste0(size(x), ifelse(is.finite(x), ifelse(x > 0, " to benefit", " to harm"), ""))
+  }
   ends <- abs(table[c("conf.low", "conf.high")])
   interval <- ifelse(
     table$through.infinity,

@@ -1,7 +1,10 @@
 skip_without_python()
 
 trial <- toy_trial(600)
-fit <- toy_fit(trial, Surv(time / 30, status) ~ age + factor(round(marker) %% 2) + stage, times = 1:3)
+fit <- toy_fit(
+  trial, Surv(time / 30, status) ~ age + factor(round(marker) %% 2) + stage,
+  times = 1:3
+)
 
 test_that("a rule prints in words, survives saveRDS(), and gives each patient's arm", {
   rule <- unserialize(serialize(treatment_rule(fit, 3, cost = 0.1), NULL))
@@ -16,9 +19,13 @@ test_that("a rule prints in words, survives saveRDS(), and gives each patient's 
 
 test_that("a second cohort's outcome is computed as the fit's own was", {
   second <- toy_trial(1500)
-  bare <- load_dsl(suppressMessages(save_dsl(toy_fit(trial, Surv(time, status) ~ age), tempfile(), FALSE)))
+  days <- toy_fit(trial, Surv(time, status) ~ age)
+  bare <- load_dsl(suppressMessages(save_dsl(days, tempfile(), FALSE)))
   months <- toy_fit(trial, Surv(time / 30, status == 1) ~ age, times = 1:3)
-  expect_equal(effect_calibration(months, newdata = second), effect_calibration(bare, newdata = second), tolerance = 1e-3)
+  expect_equal(
+    effect_calibration(months, newdata = second), effect_calibration(bare, newdata = second),
+    tolerance = 1e-3
+  )
   expect_gt(effect_ranking(bare, newdata = second, priority = second$age)$conf.low, 0)
   expect_input_error(effect_calibration(bare, newdata = second[-2]), "no column `status`")
 })
@@ -48,15 +55,19 @@ test_that("the report holds every part, and names from the data stay text", {
   odd <- data.frame(trial[c("time", "status", "age")], drug = hostile[trial$drug + 1])
   odd[["![x](y) <img src=x>"]] <- c("a\n# b", "</table>", "\u00e9")[factor(trial$stage)]
   odd$time[1] <- NA
-  fit <- with_data_warning(toy_fit(odd, Surv(time, status) ~ ., treated = hostile[2], seed = 77), "Left out")
+  fit <- with_data_warning(
+    toy_fit(odd, Surv(time, status) ~ ., treated = hostile[2], seed = 77), "Left out"
+  )
   file <- withr::local_tempfile(fileext = ".html")
   expect_identical(dsl_report(fit, file, times = 60), file)
-  page <- gsub("\\s+", " ", paste(readLines(file, encoding = "UTF-8", warn = FALSE), collapse = " "))
+  lines <- readLines(file, encoding = "UTF-8", warn = FALSE)
+  page <- gsub("\\s+", " ", paste(lines, collapse = " "))
+  ages <- odd$age[-1][trial$drug[-1] == 1]
   for (text in c(
     "&lt;script&gt;alert(1)&lt;/script&gt;", "| *a* $x$ @b \\(c\\)", "![x](y) &lt;img src=x&gt;",
     "&lt;/table&gt;", "Left out 1 of 600", "2 folds (seed 77)", "E-value", "arXiv 2604.10398",
     estimate_text(average_effect(fit, times = 60), 1, 100),
-    sprintf("%.1f (%.1f)", mean(odd$age[-1][trial$drug[-1] == 1]), sd(odd$age[-1][trial$drug[-1] == 1]))
+    sprintf("%.1f (%.1f)", mean(ages), sd(ages))
   )) {
     expect_match(page, text, fixed = TRUE)
   }

@@ -18,8 +18,10 @@ test_that("a fit runs apart on macOS once another OpenMP is loaded, unless told 
   loadNamespace("data.table")
   expect_true(needs_own_process("fit", "Darwin"))
   expect_false(needs_own_process("fit", "Linux") || needs_own_process("predict", "Darwin"))
-  withr::with_options(list(dslr.separate_process = FALSE), expect_false(needs_own_process("fit", "Darwin")))
-  withr::with_options(list(dslr.separate_process = 1), expect_input_error(needs_own_process("fit"), "TRUE"))
+  withr::local_options(dslr.separate_process = FALSE)
+  expect_false(needs_own_process("fit", "Darwin"))
+  withr::local_options(dslr.separate_process = 1)
+  expect_input_error(needs_own_process("fit"), "TRUE")
 })
 
 test_that("the citation has the package's year and the method's paper", {

@@ -27,7 +27,8 @@ test_that("an unclear event is refused until it is named", {
   named <- with_data_warning(fit_pbc(Surv(time, status) ~ age, event_value = 2), "`competing = 1`")
   expect_equal(sum(named$study$events), sum(pbc$status == 2))
   expect_shows(named, 'Counted as censoring: "0", "1".')
-  expect_same_fit(with_data_warning(fit_pbc(Surv(time, status == 2) ~ age), "`competing = 1`"), named)
+  compared <- with_data_warning(fit_pbc(Surv(time, status == 2) ~ age), "`competing = 1`")
+  expect_same_fit(compared, named)
   expect_message(fit_pbc(Surv(time, status == 2) ~ age, competing = character()), "as censoring")
 
   words <- toy_with(status = c("Alive", "Dead")[status + 1])

@@ -49,7 +49,9 @@ test_that("summary gives ratios and the number needed to treat, also across infi
   expect_equal(report$ratio$estimate, tidy(fit, target = "treated", measure = "ratio")$estimate[3])
   expect_equal(unlist(report$nnt[2:4]), 1 / unlist(effect[c(2, 5, 4)]), ignore_attr = TRUE)
   expect_shows(report, "on survival in the treated")
-  effects <- data.frame(estimate = c(0.1, 0.05, -0.2), low = c(0.04, -0.02, -0.3), high = c(0.16, 0.12, -0.1))
+  effects <- data.frame(
+    estimate = c(0.1, 0.05, -0.2), low = c(0.04, -0.02, -0.3), high = c(0.16, 0.12, -0.1)
+  )
   names(effects) <- c("estimate", "conf_low", "conf_high")
   expect_equal(nnt_text(dotted(core("questions.reports.number_needed", effect = effects))), c(
     "10 to benefit (7 to 25)", "20 to benefit (9 to benefit, through infinity, to 50 to harm)",

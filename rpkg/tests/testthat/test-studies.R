@@ -18,13 +18,17 @@ test_that("every way to say the outcome gives the same fit", {
   whole <- study[c("entry", "time", "event", "drug", "age", "stage")]
   whole$y <- with(study, survival::Surv(entry, time, outcome))
   expect_same(fit_study(y ~ ., whole, event_value = "relapse", competing = "death"))
-  mixed <- transform(study, time = as.difftime(time, units = "weeks"), entry = as.difftime(7 * entry, units = "days"))
+  mixed <- transform(study,
+    time = as.difftime(time, units = "weeks"), entry = as.difftime(7 * entry, units = "days")
+  )
   expect_same(fit_study(data = mixed, event_value = "relapse", competing = "death"))
 })
 
 test_that("what is missing is named as the argument to add", {
   expect_input_error(fit_study(), '`event_value = "relapse"`, `competing = "death"`')
-  expect_input_error(fit_study(event_value = "death", competing = "relapse", control = NULL), '`control = "none"`')
+  expect_input_error(
+    fit_study(event_value = "death", competing = "relapse", control = NULL), '`control = "none"`'
+  )
   expect_input_error(fit_study(entry = "entry"), "given twice")
   expect_input_error(predict(fit), "needs `arm`")
   mixed <- transform(study, time = as.difftime(time, units = "weeks"))
@@ -35,7 +39,8 @@ test_that("start-stop data are refused", {
   pieces <- survival::survSplit(Surv(time, status) ~ ., toy_trial(), cut = c(30, 60))
   expect_input_error(toy_fit(pieces, Surv(tstart, time, status) ~ age), "start-stop")
   expect_input_error(
-    toy_fit(survival::heart, Surv(start, stop, event) ~ age, "transplant", treated = 1), "start-stop"
+    toy_fit(survival::heart, Surv(start, stop, event) ~ age, "transplant", treated = 1),
+    "start-stop"
   )
 })
 
@@ -58,7 +63,8 @@ test_that("the unadjusted curves are survfit's, with delayed entry and every sta
   own <- study[study$drug == "new", ]
   reference <- survival::survfit(Surv(entry, time, outcome) ~ 1, own, id = seq_len(nrow(own)))
   for (state in 2:3) {
-    steps <- drawn[drawn$mark == "step" & drawn$group == "new" & as.integer(drawn$panel) == state, ][-1, ]
+    wanted <- drawn$mark == "step" & drawn$group == "new" & as.integer(drawn$panel) == state
+    steps <- drawn[wanted, ][-1, ]
     expect_equal(steps$y, 100 * summary(reference, times = steps$x)$pstate[, state])
   }
   withr::local_pdf(NULL)
