@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binom, binomtest
 
 import dslr
-from dslr.inference.proportions import Proportion, margins, ratio_limits, ratio_limits
+from dslr.inference.proportions import Proportion, margins, ratio_limits
 
 Z = np.array(1.959964)
 
