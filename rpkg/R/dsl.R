@@ -152,14 +152,11 @@ outcome_roles <- function(response, entry, event_value) {
   if (!is.null(entry) && !is.null(response$names$entry)) {
     stop_input("The entry time is given twice: in Surv() and as `entry`. Keep one.")
   }
-  if (!is.null(event_value) && !is.null(response$event_value)) {
-    stop_input("The event is named twice: in Surv() and as `event_value`. Keep one.")
-  }
-  list(
+  roles <- list(
     time = response$names$time, event = response$names$event,
-    entry = c(entry, response$names$entry),
-    event_value = if (is.null(event_value)) response$event_value else event_value
+    entry = c(entry, response$names$entry), event_value = event_value
   )
+  if (is.null(event_value)) utils::modifyList(roles, as.list(response$cause)) else roles
 }
 
 # Known chances that are named after the arms. fitted() names them after the rows.

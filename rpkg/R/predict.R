@@ -106,7 +106,7 @@ patients_table <- function(verb, fit, newdata, times, ...) {
 #' on that patient. A score means nothing alone and may lie far outside -1 to 1, but the mean over
 #' any group defined by covariates estimates that group's effect.
 #'
-#' @inheritParams predict.dsl_fit
+#' @inheritParams predict_interval
 #' @return A matrix with one row per row of the training data (`NA` if left out) and one column per
 #'   time.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"

@@ -4,13 +4,10 @@
 # Returns the names of the `time`, the `event` and any `entry`, with any columns to add for them.
 read_response <- function(expr, scope) {
   sources <- variables_in(expr)
-  event_value <- NULL
+  cause <- NULL
   if (identical(function_name(expr), "Surv")) {
     parts <- surv_arguments(expr, scope)
-    event_value <- chosen_cause(parts$event, scope)
-    if (!is.null(event_value)) {
-      parts$event <- parts$event[[2]]
-    }
+    cause <- chosen_cause(parts$event, scope)
     names <- lapply(parts, label_of)
     computed <- !vapply(parts, is.name, TRUE)
     columns <- stats::setNames(lapply(parts[computed], evaluate_column, scope), names[computed])
@@ -27,7 +24,7 @@ read_response <- function(expr, scope) {
   }
   list(
     names = names, columns = columns, sources = sources, copies = unlist(own),
-    roles = stats::setNames(rep(names(own), lengths(own)), unlist(own)), event_value = event_value
+    roles = stats::setNames(rep(names(own), lengths(own)), unlist(own)), cause = cause
   )
 }
 
@@ -53,7 +50,9 @@ chosen_cause <- function(expr, scope) {
   if (compares_column) {
     values <- unique(stats::na.omit(evaluate(expr[[2]], scope)))
     cause <- evaluate(expr[[3]], scope)
-    if (length(values) > 2 && length(cause) == 1 && cause %in% values) cause
+    if (length(values) > 2 && length(cause) == 1 && cause %in% values) {
+      list(event = label_of(expr[[2]]), event_value = cause)
+    }
   }
 }
 

@@ -7,6 +7,8 @@
 pseudo_outcomes(fit, arm = NULL)
 }
 \arguments{
+\item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
+
 \item{arm}{With several arms, the one to compare with the control. A matrix needs it; without
 it, a table holds every comparison under a column \code{arm}.}
 }

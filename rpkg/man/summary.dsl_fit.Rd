@@ -43,8 +43,8 @@ the fit's settings.
 }
 \details{
 The effect is said to differ between patients when the test of \code{"any"} in \code{\link[=effect_modification]{effect_modification()}}
-has a p-value below 0.05. Without Python, or for a fit saved without patients, both show what they can and say why
-the estimates are missing.
+has a p-value below 0.05. Without Python, or for a fit saved without patients, both show what
+they can and say why the estimates are missing.
 }
 \examples{
 \dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -47,9 +47,9 @@ treatment_rule(
 }
 \value{
 A list of class \code{dsl_rule} that prints in plain words. \code{leaves} says who gets which arm.
-\code{value} is the gain, net of \code{cost}, over each \code{comparison} (\code{"treat all"}, \code{"treat none"}), with
-\code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. \code{predict()} gives each patient's arm by
-its label, or \code{NA} if the rule needs a value that it never saw missing.
+\code{value} is the gain, net of \code{cost}, over each \code{comparison} (\code{"treat all"}, \code{"treat none"}),
+with \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. \code{predict()} gives each patient's arm
+by its label, or \code{NA} if the rule needs a value that it never saw missing.
 }
 \description{
 Finds the rule of one or two questions that leaves the most patients alive at one time, and

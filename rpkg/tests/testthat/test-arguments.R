@@ -46,8 +46,12 @@ test_that("each argument of dsl() reaches Python", {
   # These leave no trace in a fit, but the core checks them.
   expect_input_error(toy_fit(n_jobs = 0), "`n_jobs`")
   expect_input_error(toy_fit(scheduler = 1), "`scheduler`")
+  expect_input_error(toy_fit(competing = 5), "`competing`")
+  expect_input_error(toy_fit(control = 5), "`control`")
+  expect_input_error(toy_fit(entry = "referral"), "`referral`")
+  checked <- c("scheduler", "competing", "control", "entry")
   expect_setequal(
-    c(names(settings), names(others), "scheduler", "formula", "treatment", "..."),
+    c(names(settings), names(others), checked, "formula", "treatment", "..."),
     names(formals(dsl))
   )
 })

@@ -38,7 +38,6 @@ test_that("the outcome and the treatment cannot be covariates", {
 
 test_that("unsupported models are refused", {
   unsupported <- list(
-    Surv(age, time, status) ~ marker,
     Surv(time, time, type = "interval2") ~ age,
     Surv(time, status, type = "left") ~ age,
     Surv(time, status, origin = 1) ~ age,
@@ -50,8 +49,8 @@ test_that("unsupported models are refused", {
   for (formula in unsupported) {
     expect_input_error(toy_fit(trial, formula), "not supported")
   }
-  counting <- toy_with(y = survival::Surv(time - 1, time, status))
-  expect_input_error(toy_fit(counting, y ~ age), "not supported")
+  left <- toy_with(y = survival::Surv(time, status, type = "left"))
+  expect_input_error(toy_fit(left, y ~ age), "not supported")
   expect_input_error(toy_fit(trial, time ~ age), "must be Surv")
   expect_input_error(toy_fit(trial, Surv(time) ~ age), "needs both")
   expect_input_error(toy_fit(trial, ~age), "`formula` must")

@@ -15,7 +15,7 @@ test_that("every safe coding of the event gives the same fit", {
 
 test_that("lung's 1/2 status is read as Surv() reads it", {
   lung <- survival::lung
-  fit <- toy_fit(lung, Surv(time, status) ~ age, "sex", treated = 2)
+  fit <- toy_fit(lung, Surv(time, status) ~ age, "sex", times = 365, treated = 2)
   expect_equal(sum(fit$study$events), sum(with(lung, survival::Surv(time, status))[, "status"]))
   expect_output(print(fit), as.character(sum(lung$status == 2 & lung$sex == 2)))
 })
@@ -29,6 +29,7 @@ test_that("an unclear event is refused until it is named", {
   expect_shows(named, 'Counted as censoring: "0", "1".')
   compared <- with_data_warning(fit_pbc(Surv(time, status == 2) ~ age), "`competing = 1`")
   expect_same_fit(compared, named)
+  expect_same_fit(fit_pbc(Surv(time, status == 2) ~ age, event_value = TRUE), named)
   expect_message(fit_pbc(Surv(time, status == 2) ~ age, competing = character()), "as censoring")
 
   words <- toy_with(status = c("Alive", "Dead")[status + 1])

@@ -107,6 +107,7 @@ test_that("Ctrl-C stops a fit and leaves the session usable", {
 test_that("a Dask cluster gives the results of a serial run", {
   skip_if_not(reticulate::py_module_available("distributed"))
   script <- test_path("local_cluster.py")
+  withr::local_envvar(DASK_TEMPORARY_DIRECTORY = withr::local_tempdir())
   cluster <- processx::process$new(
     python, script,
     stdin = "|", stdout = "|", stderr = "", cleanup_tree = TRUE,
