@@ -22,7 +22,7 @@ REPLICATES = {
     **dict.fromkeys(NO_HETEROGENEITY, 100),
     "modified": 150,
     "threshold": 50,
-    "hidden_confounder": 100,
+    "hidden_confounder": 300,
     "missing_confounder": 100,
 }
 COST, IMPUTATIONS = 0.15, 5

@@ -1,4 +1,4 @@
-# Prints the median seconds of the default fit from R, for benchmarks/speed.py.
+# Prints the seconds of the default fit from R, for benchmarks/speed.py.
 library(dslr)
 
 fit <- function(data) {
@@ -7,4 +7,4 @@ fit <- function(data) {
 
 invisible(fit(simulate_data("case2", 800, seed = 1)$data))
 data <- simulate_data("case2", as.numeric(commandArgs(TRUE)), seed = 1)$data
-cat(median(replicate(1, system.time(fit(data))[["elapsed"]])))
+cat(system.time(fit(data))[["elapsed"]])

@@ -15,7 +15,8 @@ from benchmarks.patients import missed_by
 from dslr.base.arrays import Array
 from dslr.simulation import DESIGNS, STUDY_DESIGNS
 
-REPLICATES = 50
+# A coverage near its target needs more.
+REPLICATES = dict.fromkeys(STUDY_DESIGNS, 50) | {"late_entry_composite": 150, "combined": 100}
 POPULATION, TEST_PATIENTS, TIMES = 40_000, 200, 20
 
 
@@ -65,7 +66,9 @@ def measure(task: runner.Task) -> dict[str, float]:
 
 
 def main() -> None:
-    tasks = runner.grid(STUDY_DESIGNS, {"stable": REPLICATES})
+    tasks = [
+        task for d, count in REPLICATES.items() for task in runner.grid([d], {"stable": count})
+    ]
     results, rows = runner.run("studies", measure, tasks, runner.parser(__doc__).parse_args()), []
     for design in STUDY_DESIGNS:
         if len(runs := results[results["design"] == design]):

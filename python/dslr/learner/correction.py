@@ -125,7 +125,8 @@ def correct(
     from dslr.learner.training import Problem, Schedule, residuals, train_best
 
     def joined(name: str) -> Array:
-        return np.concatenate([getattr(lesson, name) for lesson in lessons])
+        # In any other order of memory, taking one batch would copy the whole array.
+        return np.ascontiguousarray(np.concatenate([getattr(lesson, name) for lesson in lessons]))
 
     held_out = joined("held_out")
     owner = np.repeat(np.arange(len(lessons)), [len(lesson.target) for lesson in lessons])
