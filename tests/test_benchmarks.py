@@ -71,7 +71,7 @@ def test_the_comparators_censoring_weights_recover_survival(design):
 
 
 def test_the_forest_comparators_find_a_threshold():
-    problem = Problem("threshold", 1000, seed=3)
+    problem = Problem("threshold", None, seed=3)
     times = problem.times(1)
     mse = {
         name: problem.errors(accuracy.LEARNERS[name](problem, times), times)["mse"]

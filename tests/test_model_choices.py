@@ -87,8 +87,7 @@ def test_sampling_weights_reach_the_models_and_the_loss(method):
     helped, harmed = (dslr.simulate_data("constant", 4000, seed=seed) for seed in (1, 2))
     swapped = harmed.data.assign(treatment=1 - harmed.data.treatment, weight=1)
     data = pd.concat([helped.data.assign(weight=30), swapped])
-    options = {"times": [3], "method": method, "folds": 2}
-    options["covariates"] = ["age", "stage", "ecog", "albumin"]
+    options = {"times": [3], "method": method, "covariates": ["age", "stage", "ecog", "albumin"]}
     plain, weighted = fit(helped, data, **options), fit(helped, data, weights="weight", **options)
     truth = helped.true_cate([3]).mean() * 29 / 31
     for result, expected in ((plain, 0), (weighted, truth)):
