@@ -16,7 +16,7 @@ from benchmarks import runner, tables
 from benchmarks.cohorts import COHORTS, scores_only
 from dslr.errors import recorded_warnings
 
-REPLICATES = 150
+REPLICATES, POOR_REPLICATES = 84, 50
 POPULATION = 50_000
 GOOD_OVERLAP = ["null", "constant", "threshold", "few_treated", "clustered", "case2"]
 GOOD_OVERLAP += ["few_events", "trial_of_100", "cluster_trial", "case_cohort", "matched"]
@@ -142,7 +142,7 @@ def report(results: pd.DataFrame) -> None:
 
 def main() -> None:
     tasks = runner.grid(GOOD_OVERLAP, {"stable": REPLICATES})
-    tasks += runner.grid(POOR_OVERLAP, {"stable": REPLICATES // 3})
+    tasks += runner.grid(POOR_OVERLAP, {"stable": POOR_REPLICATES})
     report(runner.run("coverage", measure, tasks, runner.parser(__doc__).parse_args()))
 
 
