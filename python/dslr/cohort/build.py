@@ -88,7 +88,8 @@ def build_cohort(
     def by_arm(among: Array | slice) -> tuple[int, ...]:
         return tuple(np.bincount(arm[among], minlength=len(arms)).tolist())
 
-    check_arms(treatment, arms, by_arm(slice(None)), by_arm(events.of_interest))
+    patients, failures = by_arm(slice(None)), by_arm(events.of_interest)
+    check_arms(treatment, arms, patients, failures)
     codes = None
     if cluster is not None:
         codes = outcome.read_clusters(frame[cluster].iloc[kept], cluster, arm, arms)
@@ -120,8 +121,8 @@ def build_cohort(
     warn_about_repeats(cohort)
     study = Study(
         *(time, event, treatment, weights, cluster, arms),
-        patients=by_arm(slice(None)),
-        events=by_arm(events.of_interest),
+        patients=patients,
+        events=failures,
         left_out=total - len(rows),
         event_label=events.label,
         competing=events.competing_labels,

@@ -26,18 +26,25 @@ def survival(hazard: Array, exposure: Array) -> Array:
     return np.exp(cumulative, out=cumulative)
 
 
-def free_of_causes(alone: Array, axis: int) -> Array:
-    """1 minus each cause's cumulative incidence, from the curves that each would give alone.
+def incidence_rises(alone: Array, axis: int) -> Array:
+    """The rise in each cause's cumulative incidence at each jump after time 0.
 
-    The causes are on the first axis, and every jump from time 0 on is along `axis`. Within a jump
-    the event of interest comes first, which under ties gives Aalen and Johansen's estimate.
+    `alone` holds the curves that two causes would each give alone, with every jump along `axis`.
+    Within a jump the event of interest comes first, which under ties is Aalen and Johansen's rule.
     """
+    rises = np.diff(alone, axis=axis)
+    (event, other), each = np.moveaxis(alone, axis, 1), np.moveaxis(rises, axis, 1)
+    each[0] *= other[:-1]
+    each[1] *= event[1:]
+    return np.negative(rises, out=rises)
+
+
+def free_of_causes(alone: Array) -> Array:
+    """1 minus the cumulative incidence of one cause or two, with the jumps on the last axis."""
     if len(alone) == 1:
         return alone
     free = np.ones_like(alone)
-    (event, other), lost = np.moveaxis(alone, axis, 1), np.moveaxis(free, axis, 1)[:, 1:]
-    lost[0] -= np.cumsum((event[:-1] - event[1:]) * other[:-1], axis=0)
-    lost[1] -= np.cumsum((other[:-1] - other[1:]) * event[1:], axis=0)
+    free[..., 1:] -= np.cumsum(incidence_rises(alone, -1), axis=-1)
     return free
 
 

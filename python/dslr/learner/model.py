@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from dslr.base.arrays import Array
 from dslr.base.parallel import fill_by_rows
 from dslr.hazards.clock import Clock, last_jump, time_in_steps
-from dslr.hazards.likelihoods import free_of_causes, hazard_of, survival
+from dslr.hazards.likelihoods import hazard_of, incidence_rises, survival
 from dslr.hazards.predictor import Predictor
 from dslr.hazards.shapes import find_bins, temper
 from dslr.learner.layers import Layers, TrainingCurve
@@ -65,10 +65,17 @@ def read_curves(clocks: Sequence[Clock], log_hazard: Array, times: Array, scale:
     direct = scale == "survival" and len(clocks) == 1
     index = wanted if direct else np.arange(wanted.max() + 1)
     exposure = np.array([clock.exposure(index) for clock in clocks])[:, None]
-    free = free_of_causes(survival(hazard_of(log_hazard), exposure), -2)
+    alone = survival(hazard_of(log_hazard), exposure)
+    if direct:
+        return alone
+    if len(clocks) == 1:
+        return time_in_steps(jumps[index], times).T.astype(alone.dtype) @ alone
+    # What a rise at each jump takes from each time's value. A running sum is far slower.
+    cost = index <= wanted[:, None]
     if scale == "rmst":
-        return time_in_steps(jumps[index], times).T.astype(free.dtype) @ free
-    return free if direct else free.take(wanted, axis=-2)
+        cost = np.maximum(times[:, None] - jumps[index], 0)
+    cost = cost.astype(alone.dtype)
+    return cost[:, :1] - cost[:, 1:] @ incidence_rises(alone, -2)
 
 
 def network_inputs(member: Member, x: Array, log_hazard: Array) -> Array:

@@ -86,7 +86,7 @@ def unadjusted(sample: Sample, end: float) -> tuple[Array, Array]:
     for cause in sample.causes():
         times, hazard = baseline_hazard(cause.time, cause.event, cause.weight, 1.0, cause.entry)
         alone.append(np.exp(-np.append(0, hazard))[np.searchsorted(times, jumps, side="right")])
-    curves = free_of_causes(np.array(alone), -1)
+    curves = free_of_causes(np.array(alone))
     if len(curves) > 1:
         curves = np.array([whole + by_cause @ curves for whole, by_cause in STATES.values()])
     corners = np.unique(np.r_[0, jumps[(jumps > 0) & (jumps < end)], end])

@@ -80,7 +80,7 @@ def competing(causes: Sequence[ArmModel], jumps: Array) -> ArmModel:
         readers = [model(patients) for model in causes]
         if len(readers) == 1:
             return lambda times: readers[0](times)[:, None]
-        table = free_of_causes(np.array([read(jumps) for read in readers]), -1).swapaxes(0, 1)
+        table = free_of_causes(np.array([read(jumps) for read in readers])).swapaxes(0, 1)
 
         def read(times: Array) -> Array:
             index = last_jump(jumps, times)
