@@ -148,9 +148,7 @@ def report(results: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    tasks = [
-        task for d, count in REPLICATES.items() for task in runner.grid([d], {"stable": count})
-    ]
+    tasks = runner.by_design(REPLICATES)
     report(runner.run("decisions", measure, tasks, runner.parser(__doc__).parse_args()))
 
 

@@ -70,6 +70,11 @@ def grid(designs: Iterable[str], replicates: Mapping[str, int]) -> list[Task]:
     ]
 
 
+def by_design(replicates: Mapping[str, int]) -> list[Task]:
+    """The default method alone, with each design's own number of replicates."""
+    return [task for name, count in replicates.items() for task in grid([name], {"stable": count})]
+
+
 def run(
     study: str, measure: Measure, tasks: Iterable[Task], options: argparse.Namespace
 ) -> pd.DataFrame:

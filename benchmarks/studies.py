@@ -15,8 +15,7 @@ from benchmarks.patients import missed_by
 from dslr.base.arrays import Array
 from dslr.simulation import DESIGNS, STUDY_DESIGNS
 
-# A coverage near its target needs more.
-REPLICATES = dict.fromkeys(STUDY_DESIGNS, 50) | {"late_entry_composite": 150, "combined": 100}
+REPLICATES = {name: 300 if design.entry else 100 for name, design in STUDY_DESIGNS.items()}
 POPULATION, TEST_PATIENTS, TIMES = 40_000, 200, 20
 
 
@@ -66,9 +65,7 @@ def measure(task: runner.Task) -> dict[str, float]:
 
 
 def main() -> None:
-    tasks = [
-        task for d, count in REPLICATES.items() for task in runner.grid([d], {"stable": count})
-    ]
+    tasks = runner.by_design(REPLICATES)
     results, rows = runner.run("studies", measure, tasks, runner.parser(__doc__).parse_args()), []
     for design in STUDY_DESIGNS:
         if len(runs := results[results["design"] == design]):
