@@ -26,5 +26,5 @@ print("\nGain in the chance of no recurrence or death, for five patients (rows) 
 print(dslr.predict(fit, patients.head(5)).round(3))
 
 path = sys.argv[1] if len(sys.argv) > 1 else "gbsg2.png"
-dslr.plot(fit, vary="age").savefig(path, dpi=150)
+dslr.plot(fit, newdata=patients.head(2)).savefig(path, dpi=150)
 print("\nWrote", path)

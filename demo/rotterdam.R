@@ -13,5 +13,5 @@ cat("\nGain in the chance of being alive, for five patients (rows) by year (colu
 print(round(predict(fit, head(patients, 5)), 3))
 
 path <- c(commandArgs(TRUE), "rotterdam.png")[1]
-ggplot2::ggsave(path, plot(fit, vary = "age"), width = 7, height = 4.5, dpi = 150)
+ggplot2::ggsave(path, plot(fit, type = "survival"), width = 8, height = 5, dpi = 150)
 cat("\nWrote", path, "\n")
