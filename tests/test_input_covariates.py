@@ -351,6 +351,7 @@ def test_columns_that_agree_for_many_rows_are_still_ordered_by_content():
     [
         (DATA.days / 365.25, "repeats the time `days`"),
         ((DATA.days / 365.25).round(1), "repeats the time `days`"),
+        ((DATA.days * np.linspace(0, 1, len(DATA))).round(), "never exceeds the time `days`"),
         (DATA.died == 0, "tells the event `died`"),
         (DATA.stage.where(DATA.died == 1, "alive"), "tells the event `died`"),
     ],
@@ -371,6 +372,12 @@ def test_a_strong_predictor_is_not_taken_for_the_outcome():
     data = DATA.assign(score=DATA.days * noise, frail=DATA.died ^ (DATA.index >= 195))
     cohort, _, _ = build(data, covariates=["score", "frail"])
     assert cohort.x.shape == (len(DATA), 2)
+
+
+def test_age_at_entry_is_doubted_only_if_the_entry_is_not_given():
+    data = DATA.assign(days=DATA.age + DATA.days / 100, entered=DATA.age)
+    assert "`age` never exceeds the time" in only_warning(build, data)[1]
+    assert build(data, entry="entered")[0].entry is not None
 
 
 def test_an_event_column_named_alive_is_doubted():

@@ -100,7 +100,8 @@ def build_cohort(
         uneven = uneven_loss(~_complete(lacking) & (weight != 0), [status, assigned])
         warn(f"Left out {total - len(rows):,} of {total:,} rows: {_reasons(lacking)}.{uneven}")
     warn_about_gaps(list(cleaned.columns.values()), arm)
-    warn_about_leaks(cleaned.columns.values(), follow_up[kept], died, (time, event))
+    delayed = entered is not None and bool(entered[rows].any())
+    warn_about_leaks(cleaned.columns.values(), follow_up[kept], died, (time, event), delayed)
     weight = weight[rows] / weight[rows].max()
     index = frame.data.index
     cohort = Cohort(
@@ -115,7 +116,7 @@ def build_cohort(
         index_levels=tuple(IndexLevel.of(index.get_level_values(k)) for k in range(index.nlevels)),
         covariates=tuple(cleaned.columns.values()),
         competing=events.competing,
-        entry=entered[rows] + 0.0 if entered is not None and entered[rows].any() else None,
+        entry=entered[rows] + 0.0 if entered is not None and delayed else None,
     )
     refuse_pieces(cohort, entry)
     warn_about_repeats(cohort)
