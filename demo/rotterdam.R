@@ -2,7 +2,8 @@
 # Usage: Rscript demo/rotterdam.R plot.png
 library(dslr)
 
-patients <- subset(survival::rotterdam, nodes > 0)
+# Hardly anyone older had chemotherapy, so the data cannot say what it would do for them.
+patients <- subset(survival::rotterdam, nodes > 0 & age <= 60)
 fit <- dsl(
   Surv(dtime / 365.25, death) ~ age + meno + size + grade + nodes + pgr + er + hormon,
   data = patients, treatment = "chemo", times = 1:10, seed = 1

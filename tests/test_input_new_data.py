@@ -50,6 +50,7 @@ def test_chunks_do_not_show():
     ("new", "cause"),
     [
         (DATA.drop(columns="bmi"), "`newdata` has no column `bmi`"),
+        (DATA.drop(columns=["age", "bmi"]), "`newdata` has no column `age`, `bmi`"),
         (with_cells(DATA, "stage", {3: "IV"}), '`stage` has a level not seen .* "IV" in row 3'),
         (DATA.assign(sex=1), '`sex` has a level not seen .* "1"'),
         (with_cells(DATA, "age", {3: "old"}), '`age` .* "old" in row 3'),

@@ -252,3 +252,8 @@ def test_warnings_go_into_the_caption():
     chart, _ = only_warning(describe, result, by=[None, *np.arange(799) % 2])
     text = chart.caption.replace("\n", " ")
     assert "events repeat another row" in text and "Warning: `by` is missing for 1" in text
+
+
+def test_a_forest_names_the_covariate_that_is_missing():
+    result, _ = only_warning(fit, DATA.assign(bmi=DATA.bmi.where(DATA.index > 4)), folds=2)
+    assert "`bmi` is missing for 5 of" in only_warning(describe, result, "forest")[1]

@@ -18,6 +18,10 @@ encode <- function(x, name) {
       items = unname(Map(encode_vector, x, names(x)))
     ))
   }
+  if (inherits(x, "formula")) {
+    example <- deparse1(all.vars(x))
+    stop_input(backticked(name), " takes no formula. Give names in quotes, as in ", example, ".")
+  }
   if (inherits(x, "list")) {
     return(encode_list(x, name))
   }

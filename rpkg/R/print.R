@@ -167,7 +167,7 @@ nnt_line <- function(row) {
 
 rmst_line <- function(report) {
   what <- if (has_competing(report)) {
-    sprintf("Time lost to %s that is saved", report$event_name)
+    sprintf("Fall in time lost to %s,", report$event_name)
   } else {
     "Difference in mean time alive (RMST)"
   }

@@ -3,7 +3,7 @@
 #' The share of patients who would be alive at each time if all were treated, minus the share if
 #' none were. Positive values favour treatment. It is adjusted for the covariates and for censoring,
 #' and assumes that the covariates hold every confounder. With competing risks it is the fall in the
-#' risk of the event, and `scale = "rmst"` is the time lost to that event that is saved.
+#' risk of the event, and `scale = "rmst"` is the fall in time lost to that event.
 #'
 #' @param fit A fit from [dsl()].
 #' @param by Subgroups: a covariate's name, or one label per row of the data.

@@ -19,6 +19,7 @@
 #'     `n.warnings`, and from [effect_calibration()] `calibration.slope` and
 #'     `p.value.heterogeneity`, which are `NA` for a fit saved without patients. With several
 #'     arms there is no one slope, and the p-value is the least after Bonferroni's adjustment.
+#'     `print()` shows the more powerful test of [effect_modification()], so the two differ.
 #'   * `augment()`: one row for each row given, with a column `.effect_<time>` for each time; with
 #'     several arms and no `arm`, `.effect_<arm>_<time>`.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"

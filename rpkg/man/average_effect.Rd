@@ -46,7 +46,7 @@ time (\code{conf.low}, \code{conf.high}), and a band that covers the whole curve
 The share of patients who would be alive at each time if all were treated, minus the share if
 none were. Positive values favour treatment. It is adjusted for the covariates and for censoring,
 and assumes that the covariates hold every confounder. With competing risks it is the fall in the
-risk of the event, and \code{scale = "rmst"} is the time lost to that event that is saved.
+risk of the event, and \code{scale = "rmst"} is the fall in time lost to that event.
 }
 \examples{
 \dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -70,6 +70,7 @@ A data frame.
 \code{n.warnings}, and from \code{\link[=effect_calibration]{effect_calibration()}} \code{calibration.slope} and
 \code{p.value.heterogeneity}, which are \code{NA} for a fit saved without patients. With several
 arms there is no one slope, and the p-value is the least after Bonferroni's adjustment.
+\code{print()} shows the more powerful test of \code{\link[=effect_modification]{effect_modification()}}, so the two differ.
 \item \code{augment()}: one row for each row given, with a column \verb{.effect_<time>} for each time; with
 several arms and no \code{arm}, \verb{.effect_<arm>_<time>}.
 }

@@ -94,6 +94,7 @@ class Encoder:
     def encode(self, newdata: object) -> Array:
         """New patients as float32 rows of x, matched by column name and level label."""
         frame = Frame(newdata, "newdata")
+        frame.require(self.names)
         limits.check_columns(len(frame.data), len(self.features))
         columns = {one.name: one.read(frame[one.name]) for one in self.variables}
         rows = Rows(columns, frame.data.index)

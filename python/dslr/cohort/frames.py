@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from dslr.errors import InputError, spell
 
 # A UTF-8 byte-order mark as Latin-1 readers and R's read.csv leave it in the first name.
 _MISREAD_MARK = re.compile("^(?:\u00ef\u00bb\u00bf|\u00ef\\.\\.|X\\.U\\.FEFF\\.)")
+_MOST_NAMED = 8
 
 
 def column_name(argument: str, value: object) -> str:
@@ -41,10 +43,9 @@ class Frame:
             self._positions[_bare(name)].append(position)
 
     def position(self, name: str) -> int:
-        near = self._positions.get(_bare(name), [])
+        self.require([name])
+        near = self._positions[_bare(name)]
         found = [position for position in near if self.names[position] == name] or near
-        if not found:
-            raise InputError(f"`{self.argument}` has no column `{name}`. {self._hint(name)}")
         if len(found) > 1:
             raise InputError(
                 f"`{self.argument}` has duplicate column names: {len(found)} columns are called "
@@ -54,6 +55,14 @@ class Frame:
 
     def __getitem__(self, name: str) -> pd.Series:
         return self.data.iloc[:, self.position(name)]
+
+    def require(self, names: Iterable[str]) -> None:
+        """Name all the absent columns at once."""
+        absent = [name for name in names if _bare(name) not in self._positions]
+        if absent:
+            listed = ", ".join(f"`{name}`" for name in absent[:_MOST_NAMED])
+            listed += f" and {len(absent) - _MOST_NAMED:,} more" * (len(absent) > _MOST_NAMED)
+            raise InputError(f"`{self.argument}` has no column {listed}. {self._hint(absent[0])}")
 
     def _hint(self, name: str) -> str:
         if not self.names:

@@ -47,7 +47,7 @@ def overlap(subject: Subject) -> Chart:
         subject.contrast,
         caption("Where one arm has no patients, the effect is extrapolated."),
         chart.DISTINCT[:2],
-        legend=study.treatment,
+        legend=subject.arms_title,
         columns=chart.panel_columns(table["panel"].nunique()),
     )
 

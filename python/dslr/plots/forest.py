@@ -106,9 +106,8 @@ def _groups(fit: Fit, by: Any) -> dict[str, list[Group]]:
     cut, groups = _median_cut(fit, by), dict[str, list[Group]]()
     for one in fit.completed:
         cohort, scores = one.patients("This")
-        for label, rows in split(
-            one, cohort, by if cut is None else _sides(cohort, by, cut)
-        ).items():
+        grouping = (by,) if cut is None else (_sides(cohort, by, cut), by)
+        for label, rows in split(one, cohort, *grouping).items():
             groups.setdefault(label, []).append(Group(cohort, scores, rows))
     return groups
 

@@ -133,7 +133,7 @@ def patient(subject: Subject, level: float, newdata: Any = None) -> Chart:
             "about prognosis, so they can overlap where the difference is clear.",
         ),
         chart.palette(len(arms), False),
-        legend=study.treatment,
+        legend=subject.arms_title,
         columns=chart.panel_columns(len(newdata) * len(states)),
         opacity=0.3 / len(arms),
     )

@@ -25,6 +25,12 @@ class Subject:
         return f"{study.treatment}: {text}" if study.arm_names == study.arms else text
 
     @property
+    def arms_title(self) -> str:
+        """The treatment's name, unless each arm's name holds it already."""
+        study = self.fit.study
+        return study.treatment if study.arm_names == study.arms else "Arm"
+
+    @property
     def time_label(self) -> str:
         name = self.unit or self.fit.study.time
         return "Time" if name.lower() == "time" else f"Time ({name})"

@@ -27,9 +27,12 @@ def survival(subject: Subject, level: float, target: str) -> Chart:
     arms = [arm for arm, label in enumerate(study.arms) if label in set(adjusted["arm"])]
     states, end = list(STATES) if study.competing else [""], fit.times.max()
     kinds = "Aalen-Johansen" if study.competing else "Kaplan-Meier", "Adjusted"
-    long_counts = max(study.patients) >= 10_000
-    ticks, parts = chart.round_ticks(0, end, 4 if long_counts or study.competing else 6), []
-    heights = _HEADING - _LINE * (1.5 if study.competing else 1) * np.arange(1, len(arms) + 1)
+    long_counts = max(study.patients) >= (1_000 if study.competing else 10_000)
+    ticks, parts = chart.round_ticks(0, end, 4 if long_counts else 6), []
+    # Two rows of panels leave each half the height.
+    heading, *heights = (_HEADING - _LINE * np.arange(len(arms) + 1)) * (
+        1.8 if study.competing else 1
+    )
     for place, arm in enumerate(arms):
         rows, name = cohort.arm == arm, study.arm_names[arm]
         times, plain = unadjusted(sample_of(cohort, None).take(rows), end)
@@ -50,9 +53,9 @@ def survival(subject: Subject, level: float, target: str) -> Chart:
         Axis(subject.time_label, ticks, limits=(-(0.16 if long_counts else 0.09) * end, 1.1 * end)),
         Axis(
             "Patients (%)" if study.competing else "Survival (%)",
-            [*shares, _HEADING, *heights],
+            [*shares, heading, *heights],
             [*map(str, shares), "At risk", *(study.arm_names[arm] for arm in arms)],
-            limits=(heights[-1] - 6, 104),
+            limits=(heights[-1] + 0.6 * heading, 104),
             lines=[0],
         ),
         subject.contrast,
@@ -62,7 +65,7 @@ def survival(subject: Subject, level: float, target: str) -> Chart:
             "Curves are weighted; numbers at risk are not." if study.weights else "",
         ),
         chart.palette(len(arms), False),
-        legend=study.treatment,
+        legend=subject.arms_title,
         columns=3 if study.competing else 2,
         opacity=0.4 / len(arms),
     )

@@ -32,9 +32,10 @@ def subgroups(fit: Fit, cohort: Cohort, by: Any, last: float) -> dict[str, Array
     return groups
 
 
-def split(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
-    """The groups of `by`, however small."""
-    labels = categories(labels_of(fit, cohort, by), f"`{by}`" if isinstance(by, str) else "`by`")
+def split(fit: Fit, cohort: Cohort, by: Any, name: str = "by") -> dict[str, Array]:
+    """The groups of `by`, however small. `name` says what labels were cut from."""
+    subject = f"`{by if isinstance(by, str) else name}`"
+    labels = categories(labels_of(fit, cohort, by), subject)
     codes = labels.codes
     groups = {}
     for code in np.unique(codes[codes >= 0]):
@@ -45,9 +46,8 @@ def split(fit: Fit, cohort: Cohort, by: Any) -> dict[str, Array]:
     if not groups:
         raise InputError("`by` is missing for every patient in the fit.")
     if unlabelled := int(labels.isna().sum()):
-        warn(
-            f"`by` is missing for {unlabelled:,} of {len(codes):,} patients: they are in no group."
-        )
+        count = f"{unlabelled:,} of {len(codes):,}"
+        warn(f"{subject} is missing for {count} patients: they are in no group.")
     if not isinstance(by, str) and _cut_from_predictions(fit, cohort, codes):
         warn(
             "`by` was cut from this fit's own predictions, which were learned from the same "

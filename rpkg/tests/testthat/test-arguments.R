@@ -146,3 +146,7 @@ test_that("logical groups are spelt as in R", {
   groups <- average_effect(toy_fit(), by = toy_trial()$smoker)$group
   expect_identical(unique(groups), c("FALSE", "TRUE"))
 })
+
+test_that("a formula in place of names is told what to write", {
+  expect_input_error(effect_projection(fit, ~ age + stage), '`on` takes no formula.*"age", "stage"')
+})
