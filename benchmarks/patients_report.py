@@ -5,7 +5,7 @@ import pandas as pd
 
 from benchmarks import tables
 from benchmarks.accuracy_report import paired_ratio
-from dslr.simulation import FAINT_DESIGNS, PLAIN_DESIGNS
+from dslr.simulation import FAINT_DESIGNS, PAPER_DESIGNS, PLAIN_DESIGNS
 
 _CLEAR_EFFECT = 3  # standard errors
 
@@ -62,7 +62,12 @@ def accuracy_table(summary: pd.DataFrame) -> str:
         for design, row in summary.iterrows()
     ]
     faint = summary.index.isin(list(FAINT_DESIGNS))
-    for name, part in (("the first sixteen", summary[~faint]), ("the last seven", summary[faint])):
+    parts = {
+        "the first sixteen": summary[~faint],
+        "the last seven": summary[faint],
+        "all but the paper's four": summary.drop(list(PAPER_DESIGNS)),
+    }
+    for name, part in parts.items():
         release, grf = (_geometric_mean(part[ratio]) for ratio in ("mse_ratio", "grf_ratio"))
         rows.append([f"geometric mean of {name}", "", "", release, "", grf])
     header = ["design", "replicates", "MSE", "MSE / first release's", "mean prediction / truth"]
