@@ -24,8 +24,9 @@ test:
 
 checks: test-r test-python lint
 
+# R's check is the longest chain, so pytest takes the time that it leaves.
 test-python:
-	"$(PYTHON)" -m pytest -q --numprocesses=2 --dist=loadfile
+	nice "$(PYTHON)" -m pytest -q --numprocesses=2 --dist=loadfile
 
 test-r:
 	bash scripts/check-r.sh
