@@ -16,10 +16,11 @@ from benchmarks import runner, tables
 from benchmarks.cohorts import COHORTS, scores_only
 from dslr.errors import recorded_warnings
 
-REPLICATES, POOR_REPLICATES = 84, 50
+REPLICATES, POOR_REPLICATES = 150, 50
 POPULATION = 50_000
-GOOD_OVERLAP = ["null", "constant", "threshold", "few_treated", "clustered", "case2"]
-GOOD_OVERLAP += ["few_events", "trial_of_100", "cluster_trial", "case_cohort", "matched"]
+GOOD_OVERLAP = ["null", "constant", "threshold", "interaction", "crossing", "few_treated"]
+GOOD_OVERLAP += ["clustered", "case2", "few_events", "trial_of_100", "cluster_trial"]
+GOOD_OVERLAP += ["case_cohort", "matched"]
 POOR_OVERLAP = ["case1", "case3"]
 
 # Column heading: (target, scale, by subgroup).
