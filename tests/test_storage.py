@@ -206,13 +206,22 @@ def test_load_and_predict_need_no_modelling_library(path):
     assert run.stdout.strip() == b""
 
 
+@pytest.mark.filterwarnings("ignore:New data lie far outside:dslr.DataWarning")
 @pytest.mark.parametrize("name", sorted(path.stem for path in FIXTURES.glob("*.dslr")))
 def test_files_of_every_release_answer_as_they_did(name):
     frozen = json.loads((FIXTURES / f"{name}.json").read_text())
     opened, new = dslr.load(FIXTURES / f"{name}.dslr"), pd.DataFrame(frozen.pop("newdata"))
     for stored in (opened, storage.from_bytes(storage.to_bytes(opened))):
         for question, answer in frozen.items():
-            np.testing.assert_allclose(ANSWERS[question](stored, new), answer, atol=1e-6)
+            given = ANSWERS[question](stored, new)
+            np.testing.assert_allclose(given, answer, atol=1e-6, err_msg=question)
+
+
+@pytest.mark.parametrize("version", range(2, storage.FORMAT_VERSION + 1))
+def test_every_format_has_the_whole_set_of_files(version):
+    for suffix in ("", "-paper", "-network", "-network-arms", "-shapes", "-study", "-imputed"):
+        contents = (FIXTURES / f"format-{version}{suffix}.dslr").read_bytes()
+        assert int.from_bytes(contents[8:12], "little") == version, suffix
 
 
 def test_a_fit_of_format_1_says_to_fit_again_for_what_it_never_held():

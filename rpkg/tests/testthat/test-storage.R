@@ -65,3 +65,35 @@ test_that("the .rds of every format so far still gives its answers", {
     expect_output(print(frozen$fit), "treatment")
   }
 })
+
+# Format 1 has no such files.
+frozen_since_format_2 <- function(kind) {
+  lapply(sprintf("format-%d-%s.rds", 2:fit$format, kind), function(name) {
+    readRDS(testthat::test_path("fixtures", name))
+  })
+}
+
+test_that("a saved fit with several arms and competing risks still gives its answers", {
+  studies <- frozen_since_format_2("study")
+  expect_equal(vapply(studies, function(frozen) frozen$fit$format, 0), 2:fit$format)
+  for (frozen in studies) {
+    for (i in seq_along(frozen$questions)) {
+      question <- frozen$questions[[i]]
+      # Some of the new patients are outliers.
+      given <- suppressWarnings(eval(question, frozen), "dslr_data_warning")
+      answer <- frozen$answers[[i]]
+      # A table may gain columns.
+      if (is.data.frame(answer)) given <- given[names(answer)]
+      expect_equal(given, answer, tolerance = 1e-5, label = deparse1(question))
+    }
+    expect_output(print(frozen$fit), "relapse")
+  }
+})
+
+test_that("a saved rule still assigns the same arms, and prints the same", {
+  for (frozen in frozen_since_format_2("rule")) {
+    expect_identical(predict(frozen$rule, frozen$newdata), frozen$predict)
+    expect_identical(predict(frozen$rule), frozen$assigned)
+    expect_identical(utils::capture.output(print(frozen$rule)), frozen$printed)
+  }
+})
