@@ -1,4 +1,4 @@
-# `make demo` and `make test` first install whatever they need: see docs/install.md.
+# `make demo`, `make quick` and `make test` first install whatever they need: see docs/install.md.
 
 PYTHON := $(CURDIR)/.venv/bin/python
 LIBRARY := $(CURDIR)/build/library
@@ -9,6 +9,7 @@ export RETICULATE_PYTHON := $(PYTHON)
 export R_LIBS := $(LIBRARY)$(if $(R_LIBS),:$(R_LIBS))
 
 .PHONY: demo test checks test-python test-r lint lint-python lint-r man fixture
+.PHONY: quick quick-python quick-r
 
 demo:
 	@bash scripts/setup.sh demo
@@ -17,7 +18,7 @@ demo:
 	"$(PYTHON)" demo/gbsg2.py build/gbsg2.png
 
 # Every process keeps to one thread.
-test: export OMP_NUM_THREADS := 1
+test quick: export OMP_NUM_THREADS := 1
 test:
 	@bash scripts/setup.sh test
 	@$(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync=target checks
@@ -30,6 +31,25 @@ test-python:
 
 test-r:
 	bash scripts/check-r.sh
+
+# Stored fits, the layout, statistics against independent references, and the main input checks.
+# They take one core for over a minute, while the linters and R share the other.
+QUICK := storage layout clinical_references cox equations hazards imputation proportions \
+  sensitivity input_outcome input_covariates input_times input_new_data
+
+quick:
+	@bash scripts/setup.sh test
+	@$(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync=target \
+	  quick-python lint quick-r
+
+quick-python:
+	"$(PYTHON)" -m pytest -q $(QUICK:%=tests/test_%.py)
+
+# Without Python the tests would be skipped, and so pass.
+quick-r: $(INSTALLED)
+	Rscript -e 'with(dslr::dslr_status(), if (!ready) stop(problem))' \
+	  -e 'testthat::test_dir("rpkg/tests/testthat", "storage", "check", package = "dslr",' \
+	  -e '  load_package = "installed")'
 
 lint: lint-python lint-r
 
