@@ -1,10 +1,9 @@
 """Learners to compare with. Each maps (problem, times) to the test patients' effects."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor
 
 from benchmarks.comparators import parts
 from benchmarks.problem import Problem
@@ -37,18 +36,7 @@ def score_forest(problem: Problem, times: Array) -> Array:
     """A regression forest on doubly robust scores, its leaf size chosen out of bag."""
 
     def estimate(horizons: Array) -> Array:
-        scores = _doubly_robust_scores(problem, horizons).squeeze()
-        forest = partial(
-            RandomForestRegressor,
-            150,
-            max_features=0.5,
-            max_samples=0.5,
-            oob_score=True,
-            random_state=problem.seed,
-        )
-        fits = (forest(min_samples_leaf=leaf).fit(problem.x, scores) for leaf in (8, 20, 50, 120))
-        best = min(fits, key=lambda fit: np.mean((fit.oob_prediction_ - scores) ** 2))
-        return best.predict(problem.x_test).reshape(-1, len(horizons))
+        return parts.regression_forest(problem, _doubly_robust_scores(problem, horizons))
 
     return parts.between_horizons(problem, times, estimate)
 
@@ -58,7 +46,7 @@ def m_learner(problem: Problem, times: Array) -> Array:
 
     def estimate(horizons: Array) -> Array:
         alive, weight = parts.weighted_status(problem, parts.censoring_forest(problem), horizons)
-        return _boost(problem, _signed_inverse_propensity(problem) * alive, weight)
+        return _boost(problem, parts.signed_inverse_propensity(problem) * alive, weight)
 
     return parts.between_horizons(problem, times, estimate)
 
@@ -91,17 +79,9 @@ def r_learner(problem: Problem, times: Array) -> Array:
     return parts.between_horizons(problem, times, estimate)
 
 
-def _signed_inverse_propensity(problem: Problem) -> Array:
-    chance, _ = parts.propensity(problem)
-    return np.where(problem.arm == 1, 1 / chance, -1 / (1 - chance))[:, None]
-
-
 def _doubly_robust_scores(problem: Problem, times: Array) -> Array:
     control, treated, uncensored = parts.cross_fitted_cox(problem)
-    under_control, under_treatment = control.at(times), treated.at(times)
-    alive, weight = parts.weighted_status(problem, uncensored, times)
-    residual = alive - np.where(problem.arm[:, None] == 1, under_treatment, under_control)
-    return under_treatment - under_control + _signed_inverse_propensity(problem) * weight * residual
+    return parts.scores(problem, control.at(times), treated.at(times), uncensored, times)
 
 
 def _boost(problem: Problem, outcomes: Array, weights: Array) -> Array:

@@ -14,6 +14,8 @@ effect_at <- function(horizon) {
     target = "survival.probability",
     horizon = horizon,
     clusters = if (file.exists("cluster")) read_vector("cluster"),
+    compute.oob.predictions = FALSE,
+    fast.logrank = TRUE,
     num.threads = 1,
     seed = as.integer(arguments[2])
   )
@@ -21,4 +23,4 @@ effect_at <- function(horizon) {
 }
 
 effects <- do.call(cbind, lapply(read_vector("horizons"), effect_at))
-utils::write.table(effects, "effects", row.names = FALSE, col.names = FALSE)
+utils::write.table(effects, "result", row.names = FALSE, col.names = FALSE)

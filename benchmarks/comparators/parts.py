@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
+from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, cross_val_predict
 
@@ -51,10 +52,14 @@ class Curves:
         return low + position % 1 * (high - low)
 
 
+def few_horizons(problem: Problem, times: Array) -> Array:
+    steps = np.unique(last_observed(problem, times))
+    return np.unique(np.quantile(steps, np.linspace(0, 1, HORIZONS), method="nearest"))
+
+
 def between_horizons(problem: Problem, times: Array, estimate: Callable[[Array], Array]) -> Array:
     """Run a learner that takes one horizon at a time at a few of them, and interpolate."""
-    steps = np.unique(last_observed(problem, times))
-    horizons = np.unique(np.quantile(steps, np.linspace(0, 1, HORIZONS), method="nearest"))
+    horizons = few_horizons(problem, times)
     return Curves(problem, horizons, estimate(horizons)).at(times)
 
 
@@ -92,6 +97,41 @@ def propensity(problem: Problem) -> tuple[Array, Array]:
     train = cross_val_predict(model, x, arm, cv=folds(problem), method="predict_proba")
     test = model.fit(x, arm).predict_proba(problem.x_test)
     return np.clip(train[:, 1], BOUND, 1 - BOUND), np.clip(test[:, 1], BOUND, 1 - BOUND)
+
+
+def signed_inverse_propensity(problem: Problem) -> Array:
+    chance, _ = propensity(problem)
+    return np.where(problem.arm == 1, 1 / chance, -1 / (1 - chance))[:, None]
+
+
+def scores(
+    problem: Problem, control: Array, treated: Array, uncensored: Curves, times: Array
+) -> Array:
+    """Doubly robust scores, from the training patients' survival under each arm at `times`."""
+    alive, weight = weighted_status(problem, uncensored, times)
+    residual = alive - np.where(problem.arm[:, None] == 1, treated, control)
+    return treated - control + signed_inverse_propensity(problem) * weight * residual
+
+
+def regression_forest(problem: Problem, outcomes: Array, weights: Array | None = None) -> Array:
+    """The test patients' predictions from one forest for all columns, its leaf size out of bag."""
+    y = outcomes.squeeze()
+    if weights is not None:  # scikit-learn sizes each tree's sample by their sum
+        weights = weights / weights.mean()
+    forest = partial(
+        RandomForestRegressor,
+        150,
+        max_features=0.5,
+        max_samples=0.5,
+        oob_score=True,
+        random_state=problem.seed,
+    )
+
+    def error(fit: RandomForestRegressor) -> float:
+        return np.average((fit.oob_prediction_ - y) ** 2, axis=0, weights=weights).mean()
+
+    fits = (forest(min_samples_leaf=leaf).fit(problem.x, y, weights) for leaf in (8, 20, 50, 120))
+    return min(fits, key=error).predict(problem.x_test).reshape(-1, outcomes.shape[1])
 
 
 @lru_cache(maxsize=1)
