@@ -11,12 +11,13 @@ from joblib import parallel_config
 from scipy.special import expit, logit
 
 import dslr
+from benchmarks.nonlinear import NONLINEAR_DESIGNS
 from dslr.base.arrays import Array
 from dslr.cohort import build_cohort, resolve_times
 from dslr.fitting.doubts import warn_about_support
 from dslr.fitting.refit import default_scores
 from dslr.fitting.result import Settings
-from dslr.simulation import DESIGNS, Simulation
+from dslr.simulation import DESIGNS, PLAIN_DESIGNS, Simulation, _draw
 from dslr.simulation.laws import SharedFrailty, Weibull
 
 _ROWS_PER_HOSPITAL = 30
@@ -104,8 +105,16 @@ def modified(n: int | None, seed: int, slope: float = 0.3) -> Simulation:
     return from_laws(x, rng.integers(2, size=n), np.full(n, 0.5), laws, rng.uniform(0, 12, n), rng)
 
 
+def _nonlinear(name: str, n: int | None, seed: int) -> Simulation:
+    design = NONLINEAR_DESIGNS[name]
+    return _draw(design, n or design.n, np.random.default_rng(seed))
+
+
+PATIENT_DESIGNS = [*PLAIN_DESIGNS, *NONLINEAR_DESIGNS]
+
 COHORTS: dict[str, Callable[[int | None, int], Simulation]] = {
     **{name: partial(dslr.simulate_data, name) for name in DESIGNS},
+    **{name: partial(_nonlinear, name) for name in NONLINEAR_DESIGNS},
     "clustered_null": partial(cluster_trial, ratio=1),
     **{
         draw.__name__: draw

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import dslr
+from benchmarks.cohorts import COHORTS
 from dslr.base.arrays import Array
 
 TEST_PATIENTS = 400
@@ -17,8 +18,8 @@ TEST_PATIENTS = 400
 class Problem:
     def __init__(self, design: str, n: int | None, seed: int) -> None:
         self.seed = seed
-        self.train = dslr.simulate_data(design, n, seed).data
-        test = dslr.simulate_data(design, TEST_PATIENTS, seed + 1)
+        self.train = COHORTS[design](n, seed).data
+        test = COHORTS[design](TEST_PATIENTS, seed + 1)
         self.test, self.covariates, self.true_cate = test.data, test.covariates, test.true_cate
         self.true_survival = test.true_survival
 
