@@ -12,15 +12,18 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from dslr.hazards import likelihoods, posterior
-from dslr.hazards.clock import Clock, jump_times, last_jump
+from dslr.hazards.clock import estimate_clock, event_share, jump_times, time_basis
 from dslr.hazards.design import Design
 from dslr.hazards.posterior import Prior, Quadratic, fit_posterior
 from dslr.hazards.regression import Regression
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
 from dslr.hazards.search import Search
-from dslr.hazards.shapes import Shapes, find_bins
+from dslr.hazards.shapes import Shapes
 from dslr.hazards.terms import fit_survival, fit_treatment
+from dslr.prediction.baseline import last_jump
+from dslr.prediction.binning import find_bins
+from dslr.prediction.incidence import survival
 
 TIMES = np.array([1.0, 2, 4])
 
@@ -38,9 +41,9 @@ def cohort(n, tied=False, seed=1):
 
 
 def regression(sample):
-    clock = Clock.of(sample, jump_times(sample, TIMES))
+    clock = estimate_clock(sample, jump_times(sample, TIMES))
     likelihood = partial(likelihoods.follow_up, clock)
-    return clock, Regression(sample, likelihood, 2, clock.progress() - 0.5)
+    return clock, Regression(sample, likelihood, 2, event_share(clock) - 0.5)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.3])
@@ -78,7 +81,7 @@ def test_the_gradient_and_information_are_the_likelihoods_derivatives(tied):
     clock, model = regression(sample)
     for contrast in (1.0, np.array([-0.4, 0.6])):
         model.add(model.lines[:2], contrast, model.drift)
-        model.add(np.zeros(2, int), contrast, clock.waves()[:2])
+        model.add(np.zeros(2, int), contrast, time_basis(clock)[:2])
         model.add(model.lines, contrast)
     expand = Design(model.predictor(), model.drift, model.likelihood, sample).expand
     point = np.random.default_rng(2).normal(0, 0.2, len(model.feature))
@@ -96,7 +99,7 @@ def test_without_covariates_the_curve_is_kaplan_meier(tied):
     model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=3)
     model.fit()
     hazard = np.exp(model.predictor()(sample.x[:1], sample.bins[:1]))
-    curve = likelihoods.survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
+    curve = survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
     expected = KaplanMeierFitter().fit(sample.time, sample.event).predict(TIMES)
     np.testing.assert_allclose(curve[0, :, 0], expected, atol=0.004)
 
@@ -163,7 +166,7 @@ def test_with_delayed_entry_the_slopes_and_the_curve_are_those_of_lifelines(tied
     model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=10)
     model.fit()
     hazard = np.exp(model.predictor()(sample.x[:1], sample.bins[:1]))
-    curve = likelihoods.survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
+    curve = survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
     expected = KaplanMeierFitter().fit(sample.time, sample.event, entry=sample.entry).predict(TIMES)
     np.testing.assert_allclose(curve[0, :, 0], expected, atol=0.005)
     if not tied:

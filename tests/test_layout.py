@@ -6,8 +6,8 @@ from programs import ROOT
 
 CORE = ROOT / "python/dslr"
 FLOW = (
-    "errors base cohort simulation hazards scores inference learner fitting storage questions "
-    "plots __init__ rbridge"
+    "errors base cohort simulation prediction networks hazards scores inference learner fitting "
+    "storage questions plots __init__ rbridge"
 )
 
 
@@ -25,6 +25,12 @@ def test_no_folder_imports_from_a_later_one():
         own = flow.index(path.relative_to(CORE).parts[0].removesuffix(".py"))
         used = {name.split(".")[1] for name in imports(path) if name.startswith("dslr.")}
         assert used <= set(flow[: own + 1]), path
+
+
+def test_stored_fits_predict_with_no_code_that_fits():
+    for path in (CORE / "prediction").glob("*.py"):
+        used = {name.split(".")[1] for name in imports(path) if name.startswith("dslr.")}
+        assert used <= {"errors", "base", "prediction"}, path
 
 
 def test_one_file_knows_torch():

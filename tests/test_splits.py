@@ -9,8 +9,8 @@ from simulated import fit
 import dslr
 from dslr.base.parallel import Workers
 from dslr.inference.heterogeneity import comparable
-from dslr.learner.network import Network
-from dslr.learner.training import Problem, Schedule, train_best
+from dslr.networks.settings import Network
+from dslr.networks.training import Problem, Schedule, train_best
 
 COHORT = dslr.simulate_data("threshold", 400, seed=2)
 
@@ -94,7 +94,7 @@ def test_in_the_papers_method_no_fold_judges_the_network_that_predicts_it(monkey
         problems.append(problem)
         return train_best(problem, *rest)
 
-    monkeypatch.setattr("dslr.learner.training.train_best", watched)
+    monkeypatch.setattr("dslr.networks.training.train_best", watched)
     fold = fit(COHORT, times=[1, 3], folds=3, method="paper").scores.fold[0]
     for k in range(3):
         judged_by = [problems[0].held_out[judge] for judge in np.flatnonzero(problems[0].judges[k])]

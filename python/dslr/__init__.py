@@ -3,7 +3,7 @@
 from dslr.errors import DataWarning, InputError
 from dslr.fitting.fit import fit
 from dslr.fitting.result import Fit
-from dslr.learner.network import Network
+from dslr.networks.settings import Network
 from dslr.plots import plot
 from dslr.questions import (
     adjusted_survival,

@@ -20,11 +20,11 @@ from dslr.fitting.known import known_chances
 from dslr.fitting.options import make_recipe, model_name
 from dslr.fitting.result import EffectModel, Fit, Settings
 from dslr.learner.halves import HALF_SAMPLES, fit_half_samples
-from dslr.learner.network import Network
 from dslr.learner.paper import learn_paper
 from dslr.learner.recipe import Recipe
 from dslr.learner.splits import sample_of
 from dslr.learner.stable import learn_stable
+from dslr.networks.settings import Network
 
 
 def fit(

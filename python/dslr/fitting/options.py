@@ -9,8 +9,8 @@ from dslr.base.arguments import choice, number, whole_number
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.errors import InputError, spell
-from dslr.learner.network import Network
 from dslr.learner.recipe import Recipe
+from dslr.networks.settings import Network
 from dslr.scores.curves import library_of
 from dslr.scores.nuisances import Scoring, is_named
 

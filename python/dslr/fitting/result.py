@@ -9,10 +9,10 @@ from dslr.cohort import Cohort, Encoder, Study
 from dslr.cohort.codes import find_level
 from dslr.cohort.wording import quoted
 from dslr.errors import InputError, spell
-from dslr.learner.halves import HalfSamples
-from dslr.learner.layers import TrainingCurve
-from dslr.learner.model import StableModel
-from dslr.learner.network import Network
+from dslr.networks.settings import Network
+from dslr.prediction.half_samples import HalfSamples
+from dslr.prediction.layers import TrainingCurve
+from dslr.prediction.stable_model import StableModel
 from dslr.scores import Scores
 
 

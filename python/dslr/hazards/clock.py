@@ -1,14 +1,12 @@
 """Time measured in events, so that no result depends on the unit of time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
+from dslr.prediction.baseline import Clock
 
-_ROUNDING = 1e-12
 _SINGLE_PRECISION = 2.0**-23
 _JUMPS = 200
 # The shares of events at which a hazard may change. Early ones catch harm at the start.
@@ -51,47 +49,22 @@ def jump_times(sample: Sample, reported: Array) -> Array:
     return np.union1d(np.append(0, reported), np.where(alone, (steps + following) / 2, steps))
 
 
-def time_in_steps(jumps: Array, times: Array) -> Array:
-    """How long each step [jump, next jump) lasts before each of `times`: (jumps, times).
-
-    A step curve that starts at 0, times this matrix, is its integral.
-    """
-    ends = np.append(jumps[1:], np.inf)
-    return np.maximum(np.minimum(ends[:, None], times) - jumps[:, None], 0)
-
-
-def last_jump(jumps: Array, times: Array) -> Array:
-    return np.searchsorted(jumps, times * (1 + _ROUNDING), side="right") - 1
+def estimate_clock(sample: Sample, jumps: Array, risk: Array | float = 1.0) -> Clock:
+    """The cumulative baseline hazard, given patients' relative risks."""
+    times, hazard = baseline_hazard(sample.time, sample.event, sample.weight, risk, sample.entry)
+    reading = np.append(0, hazard)[np.searchsorted(times, jumps, side="right")]
+    ends = np.searchsorted(jumps, at_shares(sample.time[sample.event], _STEP_SHARES))
+    return Clock(jumps, reading, np.append(0, reading[ends]))
 
 
-@dataclass(frozen=True, eq=False)
-class Clock:
-    """A cumulative baseline hazard, given patients' relative risks: on it, hazards vary little."""
+def event_share(clock: Clock) -> Array:
+    """About the share of events that have happened by the middle of each step."""
+    ends = np.append(0, _STEP_SHARES)[np.searchsorted(clock.edges, clock.edges, side="right") - 1]
+    return (ends[1:] + ends[:-1]) / 2
 
-    jumps: Array  # the times at which a curve may step; starts with 0
-    reading: Array  # from each jump on
-    edges: Array  # the readings between the steps of the hazard; ties leave some steps empty
 
-    @classmethod
-    def of(cls, sample: Sample, jumps: Array, risk: Array | float = 1.0) -> "Clock":
-        times, hazard = baseline_hazard(
-            sample.time, sample.event, sample.weight, risk, sample.entry
-        )
-        reading = np.append(0, hazard)[np.searchsorted(times, jumps, side="right")]
-        ends = np.searchsorted(jumps, at_shares(sample.time[sample.event], _STEP_SHARES))
-        return cls(jumps, reading, np.append(0, reading[ends]))
-
-    def exposure(self, index: Array) -> Array:
-        """How much of each step has passed by the jumps `index`: (..., steps)."""
-        return np.clip(self.reading[index][..., None] - self.edges[:-1], 0, np.diff(self.edges))
-
-    def progress(self) -> Array:
-        """About the share of events that have happened by the middle of each step."""
-        ends = np.append(0, _STEP_SHARES)[np.searchsorted(self.edges, self.edges, side="right") - 1]
-        return (ends[1:] + ends[:-1]) / 2
-
-    def waves(self) -> Array:
-        """(steps, steps): a constant, and then the ever rougher parts of a random walk."""
-        order = np.arange(len(self.edges) - 1)[:, None]
-        waves = np.sqrt(2) * np.cos(np.pi * order * self.progress()) / np.maximum(order, 1)
-        return np.where(order > 0, waves, 1)
+def time_basis(clock: Clock) -> Array:
+    """(steps, steps): 1, then sqrt(2) cos(pi k u) / k, the eigenfunctions of a random walk in u."""
+    order = np.arange(len(clock.edges) - 1)[:, None]
+    cosines = np.sqrt(2) * np.cos(np.pi * order * event_share(clock)) / np.maximum(order, 1)
+    return np.where(order > 0, cosines, 1)

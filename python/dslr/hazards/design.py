@@ -8,8 +8,8 @@ from scipy.sparse import csc_array
 from dslr.base.arrays import Array, row_chunks
 from dslr.hazards.likelihoods import Cells
 from dslr.hazards.posterior import Quadratic
-from dslr.hazards.predictor import Predictor
 from dslr.hazards.sample import Sample
+from dslr.prediction.predictor import Predictor
 
 _KEPT_ROWS = 50_000  # a larger design is rebuilt for each pass, a block at a time
 

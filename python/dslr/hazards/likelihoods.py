@@ -5,38 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from dslr.base.arrays import Array
-from dslr.hazards.clock import Clock
 from dslr.hazards.sample import Sample
+from dslr.prediction.baseline import Clock
+from dslr.prediction.incidence import hazard_of, incidence_rises
 
 Cells = Callable[[Array], tuple[Array, Array, Array]]
 """From the (steps, patients) predictor: the log likelihood by patient, and by cell its derivative
 and minus its second derivative."""
-
-_LARGEST_LOG_HAZARD = 20.0
-
-
-def hazard_of(log_hazard: Array) -> Array:
-    hazard = np.clip(log_hazard, -2 * _LARGEST_LOG_HAZARD, _LARGEST_LOG_HAZARD)
-    return np.exp(hazard, out=hazard)
-
-
-def survival(hazard: Array, exposure: Array) -> Array:
-    """(..., times, patients) from (..., steps, patients) and the (times, steps) exposure."""
-    cumulative = -exposure.astype(hazard.dtype) @ hazard
-    return np.exp(cumulative, out=cumulative)
-
-
-def incidence_rises(alone: Array, axis: int) -> Array:
-    """The rise in each cause's cumulative incidence at each jump after time 0.
-
-    `alone` holds the curves that two causes would each give alone, with every jump along `axis`.
-    Within a jump the event of interest comes first, which under ties is Aalen and Johansen's rule.
-    """
-    rises = np.diff(alone, axis=axis)
-    (event, other), each = np.moveaxis(alone, axis, 1), np.moveaxis(rises, axis, 1)
-    each[0] *= other[:-1]
-    each[1] *= event[1:]
-    return np.negative(rises, out=rises)
 
 
 def free_of_causes(alone: Array) -> Array:

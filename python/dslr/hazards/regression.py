@@ -8,8 +8,8 @@ from dslr.base.arrays import Array
 from dslr.hazards.design import Design
 from dslr.hazards.likelihoods import Cells
 from dslr.hazards.posterior import Posterior, Prior, fit_posterior
-from dslr.hazards.predictor import Features, Predictor
 from dslr.hazards.sample import Sample
+from dslr.prediction.predictor import Features, Predictor
 
 
 class Regression:

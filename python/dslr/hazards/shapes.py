@@ -6,32 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from dslr.base.arrays import Array, spread_out
+from dslr.prediction.binning import find_bins
 
 _FEWEST_BINS, _MOST_BINS = 64, 256
 _FINELY_BINNED = 200  # columns; the table of a column's steps grows as the square of its bins
 _BENDS = 3
 _LEAST_IN_BIN = 8  # so that a stored model holds no one patient's value
 _QUANTILE_ROWS = 50_000
-_LARGEST_COVARIATE = 4.0
-
-
-def temper(x: Array) -> Array:
-    """Beyond four standard deviations a covariate grows as its logarithm, to tame outliers."""
-    if x.size == 0 or (x.max() <= _LARGEST_COVARIATE and x.min() >= -_LARGEST_COVARIATE):
-        return x
-    inside = np.clip(x, -_LARGEST_COVARIATE, _LARGEST_COVARIATE)
-    beyond = x != inside
-    excess = x[beyond] - inside[beyond]
-    inside[beyond] += np.sign(excess) * np.log1p(np.abs(excess))
-    return inside
-
-
-def find_bins(edges: Array, x: Array, columns: Array | None = None) -> Array:
-    """The bin of each value in `columns`, by default all. Other columns get 0."""
-    bins = np.zeros(x.shape, np.uint8)
-    for column in range(x.shape[1]) if columns is None else columns:
-        bins[:, column] = np.searchsorted(edges[column], x[:, column])
-    return bins
 
 
 @dataclass(frozen=True, eq=False)

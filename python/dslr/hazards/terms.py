@@ -11,14 +11,16 @@ import numpy as np
 
 from dslr.base.arrays import Array, row_chunks, spread_out
 from dslr.hazards import likelihoods
-from dslr.hazards.clock import Clock, jump_times
+from dslr.hazards.clock import estimate_clock, event_share, jump_times, time_basis
 from dslr.hazards.contrasts import Contrasts
-from dslr.hazards.predictor import Predictor
 from dslr.hazards.regression import Regression
 from dslr.hazards.sample import Sample
 from dslr.hazards.search import Search
 from dslr.hazards.shapes import Shapes
 from dslr.hazards.unmodelled import unmodelled
+from dslr.prediction.baseline import Clock
+from dslr.prediction.incidence import hazard_of
+from dslr.prediction.predictor import Features, Predictor
 
 _LARGE, _MODEST, _SLIGHT, _SMALL = 0.5, 0.25, 0.12, 0.05
 _MODIFIER = 0.35  # of a term that stands out in the effect
@@ -41,7 +43,7 @@ def fit_treatment(sample: Sample, shapes: Shapes) -> Predictor:
         codes = np.zeros(len(share))
         codes[[first, second]] = -share[second], share[first]
         pairs.append(replace(log_odds, contrast=log_odds.contrast * codes))
-    return Predictor.sum_of(pairs)
+    return _sum_of(pairs)
 
 
 def _fit_log_odds(sample: Sample, shapes: Shapes) -> Predictor:
@@ -56,13 +58,13 @@ def _fit_log_odds(sample: Sample, shapes: Shapes) -> Predictor:
 
 def fit_relative_hazard(sample: Sample) -> Predictor:
     """The log relative hazard of censoring or of entry, which is taken to be constant."""
-    model, arm = _start(sample, Clock.of(sample, jump_times(sample, np.zeros(1))))
+    model, arm = _start(sample, estimate_clock(sample, jump_times(sample, np.zeros(1))))
     lines = _add_lines(model)
     model.fit()
     modifiers = model.lines[_strongest(model.coefficients[lines], _MODIFIERS)]
     model.add(modifiers, arm.dense, size=_MODEST)
     model.fit(sample)
-    return model.predictor().mean_over_time()
+    return _mean_over_time(model.predictor())
 
 
 def fit_survival(
@@ -74,7 +76,7 @@ def fit_survival(
     rng: np.random.Generator,
 ) -> tuple[Clock, Predictor]:
     """The log hazard of one cause on a clock, with draws from its posterior."""
-    model, arm = _start(sample, Clock.of(sample, jumps))
+    model, arm = _start(sample, estimate_clock(sample, jumps))
     lines = _add_lines(model)
     # Without these terms, shrinking a confounder would hand part of its effect to the treatment.
     model.products(treatment.features.columns, treatment.features.tables)
@@ -106,6 +108,31 @@ def fit_survival(
     )
 
 
+def _sum_of(parts: list[Predictor]) -> Predictor:
+    """Of predictors that have no indices and no draws."""
+    lines = len(parts[0].features.indices) - len(parts[0].features.columns)
+    starts = np.cumsum([0, *(len(part.features.columns) for part in parts)])
+    feature = np.concatenate(
+        [p.feature + at * (p.feature >= lines) for p, at in zip(parts, starts, strict=False)]
+    )
+    features = Features(
+        np.vstack([part.features.columns for part in parts]),
+        np.vstack([part.features.tables for part in parts]),
+        np.empty((lines + starts[-1], 0)),
+    )
+    contrast, profile, coefficients = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("contrast", "profile", "coefficients")
+    )
+    return Predictor(
+        features, feature, contrast, profile, coefficients, np.empty((0, len(feature)))
+    )
+
+
+def _mean_over_time(terms: Predictor) -> Predictor:
+    return replace(terms, profile=terms.profile.mean(axis=1, keepdims=True))
+
+
 def _searched(sample: Sample) -> Sample:
     return sample.take(spread_out(len(sample.x), _SEARCHED_ROWS))
 
@@ -116,9 +143,9 @@ def _strongest(slopes: Array, most: int) -> Array:
 
 def _start(sample: Sample, clock: Clock) -> tuple[Regression, Contrasts]:
     """A hazard that depends on time and the arm alone, and the contrasts of the arms."""
-    drift, arm = (clock.progress() - 0.5) * 12**0.5, Contrasts.of(sample.arm)
+    drift, arm = (event_share(clock) - 0.5) * 12**0.5, Contrasts.of(sample.arm)
     model = Regression(_searched(sample), partial(likelihoods.follow_up, clock), sample.arms, drift)
-    walk = clock.waves()[1:]
+    walk = time_basis(clock)[1:]
     constant, each = np.zeros(len(walk), int), np.ones(len(walk))
     model.add(_CONSTANT, chance=1, outstanding=3)
     model.add(_CONSTANT, arm.sparse, chance=0.8, outstanding=_LARGE)
@@ -134,10 +161,10 @@ def _reset_clock(model: Regression, sample: Sample, jumps: Array) -> Clock:
     those who remain falls against any one patient's."""
     baseline = (model.feature == 0) & (np.ptp(model.contrast, axis=1) == 0)
     model.coefficients[baseline] = 0
-    terms, log_risk = model.predictor().mean_over_time(), np.empty(len(sample.x))
+    terms, log_risk = _mean_over_time(model.predictor()), np.empty(len(sample.x))
     for rows in row_chunks(*sample.x.shape):
         log_risk[rows] = np.choose(sample.arm[rows], terms(sample.x[rows], sample.bins[rows])[:, 0])
-    clock = Clock.of(sample, jumps, likelihoods.hazard_of(log_risk))
+    clock = estimate_clock(sample, jumps, hazard_of(log_risk))
     model.likelihood = partial(likelihoods.follow_up, clock)
     return clock
 

@@ -11,12 +11,14 @@ import numpy as np
 
 from dslr.base.arrays import Array, row_chunks, spread_out
 from dslr.base.parallel import Workers
-from dslr.hazards.clock import Clock, at_shares, last_jump
+from dslr.hazards.clock import at_shares, time_basis
 from dslr.hazards.contrasts import Contrasts
 from dslr.hazards.sample import Sample
-from dslr.learner.layers import Layers, TrainingCurve
-from dslr.learner.model import Member, network_inputs, read_curves
-from dslr.learner.network import Network
+from dslr.networks.settings import Network
+from dslr.prediction.baseline import Clock, last_jump
+from dslr.prediction.format2_member import CorrectedMember as Member
+from dslr.prediction.incidence import read_curves
+from dslr.prediction.layers import Layers, TrainingCurve
 from dslr.scores.folds import assign_folds
 from dslr.scores.nuisances import OwnModels
 
@@ -62,7 +64,10 @@ class Lesson:
         rng: np.random.Generator,
     ) -> "Lesson":
         log_hazard = np.array([hazard(patients.x, patients.bins) for hazard in own.hazards])
-        arm, waves = Contrasts.of(patients.arm), own.clocks[0].waves()[:_WAVES].astype(np.float32)
+        arm, waves = (
+            Contrasts.of(patients.arm),
+            time_basis(own.clocks[0])[:_WAVES].astype(np.float32),
+        )
         # The network is also told the model's own prognosis and effects, standardised.
         causes = np.eye(len(log_hazard))[:, :, None]
         summaries = np.concatenate([causes * arm.share, causes[:1] * 2 * arm.plain[:, None]])
@@ -87,7 +92,7 @@ class Lesson:
         quarter = assign_folds(patients.arm, patients.event, cluster, 4, rng)
         return cls(
             member,
-            network_inputs(member, patients.x, log_hazard),
+            member.network_inputs(patients.x, log_hazard),
             root_weight * (contrasts[0] @ (scores - curves)),
             root_weight[..., None] * response,
             contrasts,
@@ -122,7 +127,7 @@ def correct(
     lessons: Sequence[Lesson], networks: Sequence[Network], seed: int, workers: Workers
 ) -> tuple[list[Member], Network, TrainingCurve]:
     """Each lesson's member with its network, and the settings and losses of the last one's."""
-    from dslr.learner.training import Problem, Schedule, residuals, train_best
+    from dslr.networks.training import Problem, Schedule, residuals, train_best
 
     def joined(name: str) -> Array:
         # In any other order of memory, taking one batch would copy the whole array.

@@ -5,11 +5,9 @@ two allowances are added: a patient's variance is pooled with the cohort's, and 
 what the doubly robust average effect would support. Format 1's intervals are read this way too.
 """
 
-from dataclasses import dataclass, replace
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from dslr.base.arrays import Array, spread_out
 from dslr.base.parallel import Workers
@@ -18,48 +16,11 @@ from dslr.hazards.sample import Sample
 from dslr.inference.equations import Equation, LoneUnitError, solve
 from dslr.learner.paper import Learned, learn_paper
 from dslr.learner.recipe import Recipe
+from dslr.prediction.half_samples import Allowance, HalfSamples, Refitted, refit_variance
 from dslr.scores.folds import assign_folds
 
 HALF_SAMPLES = 8
 _POOLED_PATIENTS = 400
-
-
-class Refitted(Protocol):
-    def predict(self, x: Array, times: Array, scale: str) -> Array: ...
-
-    def room(self, x: Array, times: Array, scale: str) -> Array: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Allowance:
-    """Variances at ascending `times`, per unit of the room that a patient's effect has."""
-
-    times: Array
-    pooled: Array
-    least: Array
-
-
-@dataclass(frozen=True, eq=False)
-class HalfSamples:
-    halves: tuple[Refitted, ...]
-    survival: Allowance
-    rmst: Allowance | None
-
-    def errors(
-        self, x: Array, estimate: Array, room: Array, times: Array, scale: str, level: float
-    ) -> tuple[Array, Array]:
-        """The standard error of `estimate`, and the half-width of its interval."""
-        allowance = self.rmst if scale == "rmst" else self.survival
-        if allowance is None or not len(allowance.times):  # no event before the fit's last time
-            return np.zeros_like(estimate), np.zeros_like(estimate)
-        pooled, least = (
-            room * np.interp(times, allowance.times, variance)
-            for variance in (allowance.pooled, allowance.least)
-        )
-        sampled = np.sqrt((_variance(self.halves, estimate, x, times, scale) + pooled) / 2)
-        floor, quantile = np.sqrt(least), (1 + level) / 2
-        margin = np.maximum(stdtrit(len(self.halves), quantile) * sampled, ndtri(quantile) * floor)
-        return np.maximum(sampled, floor), margin
 
 
 def fit_half_samples(
@@ -86,7 +47,7 @@ def fit_half_samples(
     times, x = times[kept], sample.x[spread_out(len(sample.x), _POOLED_PATIENTS)]
     residual = scores.effect()[:, kept] - model.predict(sample.x, times, "survival")
     weight = sample.weight * np.maximum(scores.propensity.prod(axis=0), 1e-6)
-    pooled = _variance(halves, model.predict(x, times, "survival"), x, times, "survival")
+    pooled = refit_variance(halves, model.predict(x, times, "survival"), x, times, "survival")
     least = _least_variance(residual, weight, sample.cluster)
     return HalfSamples(halves, Allowance(times, pooled.mean(axis=0), least), None)
 
@@ -110,13 +71,3 @@ def _least_variance(residual: Array, weight: Array, cluster: Array | None) -> Ar
         return np.ones(residual.shape[1])
     variance = solution.std_error[0] ** 2
     return np.maximum(variance, solution.estimate[0] ** 2 - variance)
-
-
-def _variance(
-    halves: tuple[Refitted, ...], estimate: Array, x: Array, times: Array, scale: str
-) -> Array:
-    """A half's error about the whole cohort's estimate is as large as that estimate's own."""
-    total = np.zeros_like(estimate)
-    for half in halves:
-        total += (half.predict(x, times, scale) - estimate) ** 2
-    return total / len(halves)

@@ -9,10 +9,10 @@ from dslr.base.arrays import Array
 from dslr.base.parallel import Workers
 from dslr.errors import InputError
 from dslr.hazards.sample import Sample
-from dslr.learner.network import Network
-from dslr.learner.paper_model import PaperModel
 from dslr.learner.recipe import Recipe
 from dslr.learner.splits import prepare
+from dslr.networks.settings import Network
+from dslr.prediction.paper_model import PaperModel
 from dslr.scores import Scores
 from dslr.scores.crossfit import Parts, held_out_rows, score_patients
 from dslr.scores.grid import ScoreGrid
@@ -31,7 +31,7 @@ def learn_paper(
     sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers
 ) -> Learned:
     """The folds' networks pick the stopping epoch of the one that is trained on everyone."""
-    from dslr.learner.training import Problem, Schedule, train_best
+    from dslr.networks.training import Problem, Schedule, train_best
 
     rng = np.random.default_rng(seed)
     sample, fold = prepare(sample, times, recipe, rng)

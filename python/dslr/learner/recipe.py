@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dslr.learner.network import Network
+from dslr.networks.settings import Network
 from dslr.scores.nuisances import Scoring
 
 

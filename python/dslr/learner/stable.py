@@ -13,13 +13,14 @@ from dslr.base.arrays import Array
 from dslr.base.parallel import Workers
 from dslr.hazards.clock import jump_times
 from dslr.hazards.sample import Sample
-from dslr.hazards.shapes import Shapes, find_bins, temper
+from dslr.hazards.shapes import Shapes
 from dslr.hazards.terms import fit_survival, fit_treatment
 from dslr.learner.correction import Lesson, correct, taught_rows, training_times
-from dslr.learner.model import StableModel
-from dslr.learner.network import Network
 from dslr.learner.recipe import Recipe
 from dslr.learner.splits import prepare
+from dslr.networks.settings import Network
+from dslr.prediction.binning import find_bins, temper
+from dslr.prediction.stable_model import StableModel
 from dslr.scores import Scores
 from dslr.scores.crossfit import Parts, held_out_rows, score_patients
 from dslr.scores.grid import ScoreGrid

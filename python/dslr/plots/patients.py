@@ -15,10 +15,10 @@ from dslr.plots import chart
 from dslr.plots.chart import FACTOR, Axis, Chart, assemble, caption, marks, named, percent
 from dslr.plots.rows import Row, rows_chart
 from dslr.plots.subject import Subject, joined
+from dslr.prediction.incidence import STATES
 from dslr.questions.groups import label_text
 from dslr.questions.modification import effect_modification
 from dslr.questions.patients import effect_profile, predict_interval, predict_survival
-from dslr.scores import STATES
 
 _DEFAULT_PANELS = 6
 _CURVE_TIMES = 101

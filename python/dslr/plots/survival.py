@@ -12,8 +12,8 @@ from dslr.learner.splits import sample_of
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.subject import Subject, joined
+from dslr.prediction.incidence import STATES
 from dslr.questions import adjusted_survival
-from dslr.scores import STATES
 
 _WHO = {"all": "every patient", "treated": "the treated", "overlap": "the overlap population"}
 _MOST_STEPS = 1_000

@@ -13,9 +13,9 @@ from dslr.errors import InputError, each_once, warn
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference.averages import Averages, Group, Table
 from dslr.inference.targets import TARGETS
+from dslr.prediction.incidence import STATES
 from dslr.questions.common import stacked, time_columns
 from dslr.questions.groups import imputed_subgroups
-from dslr.scores import STATES
 
 
 def average_effect(

@@ -1,7 +1,7 @@
 """A methods paragraph that states one fit's own settings, with its references."""
 
 from dslr.fitting.result import Fit
-from dslr.learner.model import StableModel
+from dslr.prediction.stable_model import StableModel
 
 _REFERENCES = {
     "Sun": "Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes "

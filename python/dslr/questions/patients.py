@@ -13,11 +13,11 @@ from dslr.cohort import Cohort, read_times
 from dslr.errors import InputError, called_from_r, each_once, spell
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference.pooling import pool_intervals
-from dslr.learner.halves import Refitted
-from dslr.learner.model import StableModel
+from dslr.prediction.half_samples import Refitted
+from dslr.prediction.incidence import STATES
+from dslr.prediction.stable_model import StableModel
 from dslr.questions.common import stacked
 from dslr.questions.rules import Rule, follow
-from dslr.scores import STATES
 
 _ESTIMATE_COLUMNS = ("estimate", "std_error", "conf_low", "conf_high")
 

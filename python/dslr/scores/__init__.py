@@ -5,13 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dslr.base.arrays import Array
-
-# Under competing risks, each state's chance is a constant plus multiples of the causes' survival.
-STATES = {
-    "event-free": (-1, np.array([1, 1], np.float32)),
-    "event": (1, np.array([-1, 0], np.float32)),
-    "competing": (1, np.array([0, -1], np.float32)),
-}
+from dslr.prediction.incidence import STATES
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,13 @@ import pandas as pd
 
 from dslr.base.arrays import Array
 from dslr.errors import InputError
-from dslr.hazards.clock import Clock, event_quantiles, last_jump
-from dslr.hazards.likelihoods import free_of_causes, hazard_of, survival
-from dslr.hazards.predictor import Predictor
+from dslr.hazards.clock import event_quantiles
+from dslr.hazards.likelihoods import free_of_causes
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
+from dslr.prediction.baseline import Clock, last_jump
+from dslr.prediction.incidence import hazard_of, survival
+from dslr.prediction.predictor import Predictor
 from dslr.scores.cox import cox_coefficients, relative_risk
 
 # Enough to keep a fit finite with more covariates than events, and too little to matter otherwise.

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dslr.base.arrays import Array
-from dslr.hazards.clock import event_quantiles, time_in_steps
+from dslr.hazards.clock import event_quantiles
 from dslr.hazards.sample import Sample
+from dslr.prediction.baseline import time_in_steps
 
 _EVENT_STEPS = 40
 _CENSORING_STEPS, _ENTRY_STEPS = 12, 24

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import softmax
 
 from dslr.base.arrays import Array
-from dslr.hazards.clock import Clock
-from dslr.hazards.predictor import Predictor
 from dslr.hazards.sample import Sample
 from dslr.hazards.terms import fit_relative_hazard
+from dslr.prediction.baseline import Clock
+from dslr.prediction.predictor import Predictor
 from dslr.scores.curves import (
     ArmModel,
     competing,

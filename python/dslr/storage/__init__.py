@@ -1,4 +1,4 @@
-"""The model file: its bytes, each format's schema, and the frozen model of format 1."""
+"""The model file: its bytes, and each format's schema."""
 
 from dslr.storage.file import FORMAT_VERSION, from_bytes, load, save, to_bytes
 

@@ -12,15 +12,16 @@ from dslr.cohort.encoder import Feature
 from dslr.cohort.records import IndexLevel
 from dslr.cohort.variables import Variable
 from dslr.fitting.result import Fit, Settings
-from dslr.hazards.clock import Clock
-from dslr.hazards.predictor import Features, Predictor
-from dslr.learner.halves import Allowance, HalfSamples
-from dslr.learner.layers import Layers, TrainingCurve
-from dslr.learner.model import Member, StableModel
-from dslr.learner.network import Network
-from dslr.learner.paper_model import PaperModel
+from dslr.networks.settings import Network
+from dslr.prediction import format1_model as old
+from dslr.prediction.baseline import Clock
+from dslr.prediction.format2_member import CorrectedMember
+from dslr.prediction.half_samples import Allowance, HalfSamples
+from dslr.prediction.layers import Layers, TrainingCurve
+from dslr.prediction.paper_model import PaperModel
+from dslr.prediction.predictor import Features, Predictor
+from dslr.prediction.stable_model import StableModel
 from dslr.scores import Scores
-from dslr.storage import format1_model as old
 from dslr.storage.tree import Record
 
 
@@ -131,12 +132,12 @@ SCHEMA = {
     "stable model": _record(
         StableModel,
         "edges",
-        whole=Member,
-        splits=tuple[tuple[Member, ...], ...],
+        whole=CorrectedMember,
+        splits=tuple[tuple[CorrectedMember, ...], ...],
         training=TrainingCurve,
     ),
     "member": _record(
-        Member,
+        CorrectedMember,
         "summaries summary_centre shifts",
         clocks=tuple[Clock, ...],
         hazards=tuple[Predictor, ...],

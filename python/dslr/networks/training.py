@@ -11,8 +11,8 @@ import torch
 
 from dslr.base.arrays import Array
 from dslr.base.parallel import Workers
-from dslr.learner.layers import Layers, TrainingCurve
-from dslr.learner.network import Network
+from dslr.networks.settings import Network
+from dslr.prediction.layers import Layers, TrainingCurve
 
 _HELD_OUT_ROWS = 10_000
 _MOST_STEPS_PER_CHECK = 64

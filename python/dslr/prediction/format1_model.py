@@ -7,8 +7,8 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.base.parallel import fill_by_rows
-from dslr.hazards.clock import last_jump, time_in_steps
-from dslr.learner.layers import Layers, TrainingCurve
+from dslr.prediction.baseline import last_jump, time_in_steps
+from dslr.prediction.layers import Layers, TrainingCurve
 
 _TABLE_CELLS = 1021
 

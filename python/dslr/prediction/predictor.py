@@ -1,7 +1,6 @@
 """A fitted linear predictor, as plain arrays."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -52,28 +51,6 @@ class Predictor:
         patterns, members = self._shared_patterns
         sums = np.array([values[:, terms] @ draws[terms] for terms in members])
         return np.tensordot(patterns.astype(x.dtype), sums, 1)
-
-    @classmethod
-    def sum_of(cls, parts: Sequence["Predictor"]) -> "Predictor":
-        """Of predictors that have no indices and no draws."""
-        lines = len(parts[0].features.indices) - len(parts[0].features.columns)
-        starts = np.cumsum([0, *(len(part.features.columns) for part in parts)])
-        feature = np.concatenate(
-            [p.feature + at * (p.feature >= lines) for p, at in zip(parts, starts, strict=False)]
-        )
-        features = Features(
-            np.vstack([part.features.columns for part in parts]),
-            np.vstack([part.features.tables for part in parts]),
-            np.empty((lines + starts[-1], 0)),
-        )
-        contrast, profile, coefficients = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("contrast", "profile", "coefficients")
-        )
-        return cls(features, feature, contrast, profile, coefficients, np.empty((0, len(feature))))
-
-    def mean_over_time(self) -> "Predictor":
-        return replace(self, profile=self.profile.mean(axis=1, keepdims=True))
 
     @property
     def _pattern(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.base.parallel import fill_by_rows
 from dslr.errors import InputError
-from dslr.learner.layers import Layers, TrainingCurve
+from dslr.prediction.layers import Layers, TrainingCurve
 
 
 @dataclass(frozen=True, eq=False)

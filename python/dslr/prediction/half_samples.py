@@ -1,0 +1,57 @@
+"""Patients' intervals from refits on halves of the cohort: the paper's method, and format 1."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from dslr.base.arrays import Array
+
+
+class Refitted(Protocol):
+    def predict(self, x: Array, times: Array, scale: str) -> Array: ...
+
+    def room(self, x: Array, times: Array, scale: str) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """Variances at ascending `times`, per unit of the room that a patient's effect has."""
+
+    times: Array
+    pooled: Array
+    least: Array
+
+
+@dataclass(frozen=True, eq=False)
+class HalfSamples:
+    halves: tuple[Refitted, ...]
+    survival: Allowance
+    rmst: Allowance | None
+
+    def errors(
+        self, x: Array, estimate: Array, room: Array, times: Array, scale: str, level: float
+    ) -> tuple[Array, Array]:
+        """The standard error of `estimate`, and the half-width of its interval."""
+        allowance = self.rmst if scale == "rmst" else self.survival
+        if allowance is None or not len(allowance.times):  # no event before the fit's last time
+            return np.zeros_like(estimate), np.zeros_like(estimate)
+        pooled, least = (
+            room * np.interp(times, allowance.times, variance)
+            for variance in (allowance.pooled, allowance.least)
+        )
+        sampled = np.sqrt((refit_variance(self.halves, estimate, x, times, scale) + pooled) / 2)
+        floor, quantile = np.sqrt(least), (1 + level) / 2
+        margin = np.maximum(stdtrit(len(self.halves), quantile) * sampled, ndtri(quantile) * floor)
+        return np.maximum(sampled, floor), margin
+
+
+def refit_variance(
+    halves: tuple[Refitted, ...], estimate: Array, x: Array, times: Array, scale: str
+) -> Array:
+    """A half's error about the whole cohort's estimate is as large as that estimate's own."""
+    total = np.zeros_like(estimate)
+    for half in halves:
+        total += (half.predict(x, times, scale) - estimate) ** 2
+    return total / len(halves)

@@ -1,0 +1,59 @@
+"""From log hazards to survival and cumulative incidence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.prediction.baseline import Clock, last_jump, time_in_steps
+
+# Under competing risks, each state's chance is a constant plus multiples of the causes' survival.
+STATES = {
+    "event-free": (-1, np.array([1, 1], np.float32)),
+    "event": (1, np.array([-1, 0], np.float32)),
+    "competing": (1, np.array([0, -1], np.float32)),
+}
+_LARGEST_LOG_HAZARD = 20.0
+
+
+def hazard_of(log_hazard: Array) -> Array:
+    hazard = np.clip(log_hazard, -2 * _LARGEST_LOG_HAZARD, _LARGEST_LOG_HAZARD)
+    return np.exp(hazard, out=hazard)
+
+
+def survival(hazard: Array, exposure: Array) -> Array:
+    """(..., times, patients) from (..., steps, patients) and the (times, steps) exposure."""
+    cumulative = -exposure.astype(hazard.dtype) @ hazard
+    return np.exp(cumulative, out=cumulative)
+
+
+def incidence_rises(alone: Array, axis: int) -> Array:
+    """The rise in each cause's cumulative incidence at each jump after time 0.
+
+    `alone` holds the curves that two causes would each give alone, with every jump along `axis`.
+    Within a jump the event of interest comes first, which under ties is Aalen and Johansen's rule.
+    """
+    rises = np.diff(alone, axis=axis)
+    (event, other), each = np.moveaxis(alone, axis, 1), np.moveaxis(rises, axis, 1)
+    each[0] *= other[:-1]
+    each[1] *= event[1:]
+    return np.negative(rises, out=rises)
+
+
+def read_curves(clocks: Sequence[Clock], log_hazard: Array, times: Array, scale: str) -> Array:
+    """1 minus each cause's incidence at `times`, or its integral up to them."""
+    jumps, wanted = clocks[0].jumps, last_jump(clocks[0].jumps, times)
+    direct = scale == "survival" and len(clocks) == 1
+    index = wanted if direct else np.arange(wanted.max() + 1)
+    exposure = np.array([clock.exposure(index) for clock in clocks])[:, None]
+    alone = survival(hazard_of(log_hazard), exposure)
+    if direct:
+        return alone
+    if len(clocks) == 1:
+        return time_in_steps(jumps[index], times).T.astype(alone.dtype) @ alone
+    # What a rise at each jump takes from each time's value. A running sum is far slower.
+    cost = index <= wanted[:, None]
+    if scale == "rmst":
+        cost = np.maximum(times[:, None] - jumps[index], 0)
+    cost = cost.astype(alone.dtype)
+    return cost[:, :1] - cost[:, 1:] @ incidence_rises(alone, -2)

@@ -1,0 +1,160 @@
+"""The default method's fitted curves, as plain arrays that predict with NumPy alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtri
+
+from dslr.base.arrays import Array
+from dslr.base.parallel import fill_by_rows
+from dslr.prediction.baseline import Clock
+from dslr.prediction.binning import find_bins, temper
+from dslr.prediction.incidence import STATES, read_curves
+from dslr.prediction.layers import TrainingCurve
+from dslr.prediction.predictor import Predictor
+
+_FARTHEST_TAIL = 0.025  # draws are too few to place a quantile beyond it
+
+
+class Member(Protocol):
+    """The model of one set of training patients. Each stored format has its own."""
+
+    @property
+    def clocks(self) -> tuple[Clock, ...]:
+        """One for each cause, with the same jumps."""
+
+    @property
+    def hazards(self) -> tuple[Predictor, ...]: ...
+
+    def log_hazard(self, x: Array, bins: Array) -> Array:
+        """(causes, arms, steps, patients)."""
+
+    def drawn_log_hazard(self, x: Array, bins: Array) -> Array:
+        """(causes, arms, steps, patients, draws)."""
+
+
+@dataclass(frozen=True, eq=False)
+class StableModel:
+    """Given their `fold` in each split, patients get the members that never saw them."""
+
+    edges: Array  # (columns, bins - 1)
+    whole: Member
+    splits: tuple[tuple[Member, ...], ...]  # in each, the member without each fold
+    training: TrainingCurve
+    arm: int = 1  # whose effect is meant; 0 stands for the control's own risk
+
+    def predict(self, x: Array, times: Array, scale: str) -> Array:
+        return self._effect(self.whole, x, times, scale)
+
+    def held_out(self, x: Array, fold: Array, times: Array, scale: str) -> Iterator[Array]:
+        """The effects in each split."""
+        for members, own in zip(self.splits, fold, strict=True):
+            effect = np.empty((len(x), len(times)))
+            for k, member in enumerate(members):
+                effect[own == k] = self._effect(member, x[own == k], times, scale)
+            yield effect
+
+    def intervals(
+        self, x: Array, fold: Array | None, times: Array, scale: str, level: float, by_arm: bool
+    ) -> Array:
+        """The estimate, its standard error and its interval: (4, patients, curves, times).
+
+        There is one curve, the effect; or `by_arm`, one for each arm and any states within it.
+        """
+        causes, arms = len(self.whole.hazards), self.whole.hazards[0].contrast.shape[1]
+
+        def compared(curves: Array) -> Array:
+            if not by_arm:
+                return (curves[0, self.arm] - curves[0, 0])[None]
+            if causes == 1:
+                return curves[0]
+            states = [whole + np.tensordot(each, curves, 1) for whole, each in STATES.values()]
+            return np.stack(states, axis=1).reshape(-1, *curves.shape[2:])
+
+        def summarise(rows: slice, block: Array) -> Array:
+            block = temper(block)
+            bins = find_bins(self.edges, block)
+            splits = [[(self.whole, np.arange(len(block)))]] if fold is None else [
+                [(member, np.flatnonzero(own[rows] == k)) for k, member in enumerate(members)]
+                for members, own in zip(self.splits, fold, strict=True)
+            ]  # fmt: skip
+
+            def ask(question: Callable[..., Array]) -> list[Array]:
+                return [
+                    compared(_by_fold(split, question, block, bins, times, scale))
+                    for split in splits
+                ]
+
+            draws = np.concatenate(ask(_drawn_curves), axis=3)
+            columns = _summary(np.mean(ask(_curves), axis=0), draws, level)
+            return columns.transpose(3, 0, 1, 2)
+
+        width = _width(self.whole, times, scale) * len(self.whole.hazards[0].draws) // 4
+        count = arms * (1 if causes == 1 else len(STATES)) if by_arm else 1
+        result = np.empty((len(x), 4, count, len(times)))
+        return fill_by_rows(summarise, x, result, width, least=4).swapaxes(0, 1)
+
+    def _effect(self, member: Member, x: Array, times: Array, scale: str) -> Array:
+        used = np.unique(np.concatenate([h.features.columns.ravel() for h in member.hazards]))
+
+        def effect(_: slice, block: Array) -> Array:
+            block = temper(block)
+            curves = _curves(member, block, find_bins(self.edges, block, used), times, scale)[0]
+            return ((curves[self.arm] if self.arm else 1) - curves[0]).T
+
+        result = np.empty((len(x), len(times)), order="F")
+        return fill_by_rows(effect, x, result, max(_width(member, times, scale), 2 * x.shape[1]))
+
+
+def _curves(member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
+    """(causes, arms, times, patients)."""
+    return read_curves(member.clocks, member.log_hazard(x, bins), times, scale)
+
+
+def _drawn_curves(member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
+    """(causes, arms, times, patients, draws)."""
+    log_hazard = member.drawn_log_hazard(x, bins)
+    curves = read_curves(member.clocks, log_hazard.reshape(*log_hazard.shape[:3], -1), times, scale)
+    return curves.reshape(*curves.shape[:3], *log_hazard.shape[3:])
+
+
+def _width(member: Member, times: Array, scale: str) -> int:
+    """About how many values one patient's curves are worked out from."""
+    causes, arms = len(member.hazards), member.hazards[0].contrast.shape[1]
+    direct = scale == "survival" and causes == 1
+    steps = len(member.clocks[0].edges if direct else member.clocks[0].jumps)
+    return max(len(times), steps) * causes * arms
+
+
+def _by_fold(
+    split: Sequence[tuple[Member, Array]],
+    question: Callable[..., Array],
+    x: Array,
+    bins: Array,
+    times: Array,
+    scale: str,
+) -> Array:
+    """Each member's answer for its own rows, put back in the order of `x`."""
+    answers = [question(one, x[rows], bins[rows], times, scale) for one, rows in split if len(rows)]
+    if len(answers) == 1:
+        return answers[0]
+    order = np.argsort(np.concatenate([rows for _, rows in split]))
+    return np.concatenate(answers, axis=3).take(order, axis=3)
+
+
+def _summary(estimate: Array, draws: Array, level: float) -> Array:
+    """The interval is between quantiles of the draws, and stretches to hold the estimate."""
+    draws.sort()
+    count, tail = draws.shape[-1], max((1 - level) / 2, _FARTHEST_TAIL)
+    places = np.clip(np.array([tail, 0.5, 1 - tail]) * (count + 1) - 1, 0, count - 1.000001)
+    below, beyond = places.astype(int), places % 1
+    low, middle, high = np.moveaxis(
+        draws[..., below] * (1 - beyond) + draws[..., below + 1] * beyond, -1, 0
+    )
+    stretch = ndtri((1 - level) / 2) / ndtri(tail)
+    low, high = (middle + stretch * (end - middle) for end in (low, high))
+    return np.stack(
+        [estimate, draws.std(axis=-1), np.minimum(low, estimate), np.maximum(high, estimate)]
+    )
