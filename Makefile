@@ -34,7 +34,7 @@ test-r:
 
 # Stored fits, the layout, statistics against independent references, and the main input checks.
 # They take one core for over a minute, while the linters and R share the other.
-QUICK := storage layout clinical_references cox equations hazards imputation proportions \
+QUICK := storage layout clinical_references cox equations flexible hazards imputation proportions \
   sensitivity input_outcome input_covariates input_times input_new_data
 
 quick:

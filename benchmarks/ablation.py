@@ -1,50 +1,55 @@
-"""The error as patients are added, with and without the network."""
+"""The error of the default without each of its flexible parts, at 2,000 patients."""
 
-from dataclasses import replace
-from functools import partial
+from contextlib import ExitStack
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
 
 import dslr
 from benchmarks import runner, tables
+from benchmarks.nonlinear import NONLINEAR_DESIGNS
 from benchmarks.problem import draw
 
-DESIGNS = ["composite", "threshold", "crossing"]
-REPLICATES = {4000: 4, 20_000: 2, 100_000: 2}
+DESIGNS = [*NONLINEAR_DESIGNS, "composite"]
+PATIENTS, REPLICATES = 2000, 10
+# The constant that turns each part off.
+SWITCHES = {
+    "network": ("dslr.hazards.network_terms._LEAST_Z", np.inf),
+    "selected terms": ("dslr.hazards.interactions._MOST_SELECTED", 0),
+    "smooth terms": ("dslr.hazards.lack_of_fit._FAVOURED", np.inf),
+}
+WITHOUT = {"stable": []} | {part: [part] for part in SWITCHES} | {"all three": list(SWITCHES)}
 
 
-def without_network(fit: dslr.Fit) -> dslr.Fit:
-    whole = replace(fit.model.whole, shifts=0 * fit.model.whole.shifts)
-    return replace(fit, model=replace(fit.model, whole=whole))
-
-
-def measure(n: int, task: runner.Task) -> dict[str, float]:
-    problem = draw(task.design, n, task.seed)
+def measure(task: runner.Task) -> dict[str, float]:
+    problem = draw(task.design, PATIENTS, task.seed)
     times = problem.times(50)
-    fit = problem.fit(times)
-    return {
-        name: problem.errors(dslr.predict(one, problem.test).to_numpy(), times)["mse"]
-        for name, one in (("whole", fit), ("hazard model", without_network(fit)))
-    }
+    with ExitStack() as stack:
+        for part in WITHOUT[task.learner]:
+            stack.enter_context(patch(*SWITCHES[part]))
+        fit = problem.fit_for_new_patients(times)
+    used = dslr.diagnose(fit).flexible.set_index("part")["used"]
+    return problem.errors(dslr.predict(fit, problem.test).to_numpy(), times) | used.to_dict()
+
+
+def table(results: pd.DataFrame) -> str:
+    mse = results.pivot_table("mse", "design", "learner").reindex(DESIGNS, columns=list(WITHOUT))
+    ratios = mse.drop(columns="stable").div(mse["stable"], axis=0)
+    used = results[results["learner"] == "stable"].groupby("design")["network"].mean()
+    rows = [
+        [design, f"{mse['stable'][design]:.4f}", *map("{:.2f}".format, row), f"{used[design]:.0%}"]
+        for design, row in ratios.iterrows()
+    ]
+    means = map("{:.2f}".format, np.exp(np.log(ratios).mean()))
+    header = ["design", "MSE", *(f"without {name}" for name in ratios), "network used"]
+    return tables.markdown(header, [*rows, ["**geometric mean**", "", *means, ""]])
 
 
 def main() -> None:
-    options, rows = runner.parser(__doc__).parse_args(), []
-    for n, replicates in REPLICATES.items():
-        tasks = runner.grid(DESIGNS, {"stable": replicates})
-        results = runner.run(f"ablation_{n}", partial(measure, n), tasks, options)
-        for design, runs in results.groupby("design"):
-            alone, whole = runs["hazard model"].mean(), runs["whole"].mean()
-            figures = f"{alone:.5f}", f"{whole:.5f}", f"{1 - whole / alone:z.0%}"
-            rows.append([design, f"{n:,}", len(runs), *figures])
-    header = [
-        "design",
-        "n",
-        "replicates",
-        "hazard model alone",
-        "with the network",
-        "error removed",
-    ]
-    rows.sort(key=lambda row: DESIGNS.index(row[0]))
-    tables.publish("ablation", tables.markdown(header, rows))
+    tasks = runner.grid(DESIGNS, dict.fromkeys(WITHOUT, REPLICATES))
+    results = runner.run("ablation", measure, tasks, runner.parser(__doc__).parse_args())
+    tables.publish("ablation", table(results))
 
 
 if __name__ == "__main__":

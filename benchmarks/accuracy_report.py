@@ -9,7 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from benchmarks import runner, tables
-from dslr.simulation import CLINICAL_DESIGNS, DESIGNS, PAPER_DESIGNS, simulate_data
+from benchmarks.cohorts import COHORTS
+from benchmarks.nonlinear import NONLINEAR_DESIGNS
+from dslr.simulation import CLINICAL_DESIGNS, DESIGNS, PAPER_DESIGNS
 
 LABELS = {
     "paper": "paper",
@@ -72,8 +74,8 @@ def _treated_and_censored(data: pd.DataFrame) -> tuple[float, float]:
 
 def design_table() -> str:
     rows = []
-    for name, design in DESIGNS.items():
-        large = simulate_data(name, 20_000, seed=0)
+    for name, design in (DESIGNS | NONLINEAR_DESIGNS).items():
+        large = COHORTS[name](20_000, 0)
         shares = (f"{share:.0%}" for share in _treated_and_censored(large.data))
         rows.append([f"`{name}`", design.summary, f"{design.n:,}", len(large.covariates), *shares])
     return tables.markdown(

@@ -105,6 +105,31 @@ def modified(n: int | None, seed: int, slope: float = 0.3) -> Simulation:
     return from_laws(x, rng.integers(2, size=n), np.full(n, 0.5), laws, rng.uniform(0, 12, n), rng)
 
 
+def linear(
+    n: int | None,
+    seed: int,
+    width: int = 4,
+    ratio: float = 0.7,
+    slope: float = 0.0,
+    confounding: float = 0.0,
+) -> Simulation:
+    """A linear Cox model in three of `width` normal covariates. `slope` modifies the log ratio."""
+    rng, n = np.random.default_rng(seed), n or 600
+    x = normal(rng, n, width)
+    first = x["x1"].to_numpy()
+    rate = 0.15 * np.exp(x.to_numpy()[:, :3] @ [0.5, -0.35, 0.2])
+    laws = Weibull(rate, 1.2), Weibull(rate * ratio * np.exp(slope * first), 1.2)
+    chance = expit(confounding * first)
+    return from_laws(x, 1 * (rng.random(n) < chance), chance, laws, rng.uniform(0, 12, n), rng)
+
+
+LINEAR_DESIGNS = {
+    "linear_3": partial(linear, width=3),
+    "linear_6": partial(linear, width=6, slope=0.25, confounding=0.5),
+    "linear_10": partial(linear, width=10, slope=0.25),
+}
+
+
 def _nonlinear(name: str, n: int | None, seed: int) -> Simulation:
     design = NONLINEAR_DESIGNS[name]
     return _draw(design, n or design.n, np.random.default_rng(seed))
@@ -115,6 +140,10 @@ PATIENT_DESIGNS = [*PLAIN_DESIGNS, *NONLINEAR_DESIGNS]
 COHORTS: dict[str, Callable[[int | None, int], Simulation]] = {
     **{name: partial(dslr.simulate_data, name) for name in DESIGNS},
     **{name: partial(_nonlinear, name) for name in NONLINEAR_DESIGNS},
+    **LINEAR_DESIGNS,
+    "small_effect": partial(linear, ratio=0.82),
+    "tiny_effect": partial(linear, ratio=0.955),
+    "large_effect": partial(linear, ratio=0.1),
     "clustered_null": partial(cluster_trial, ratio=1),
     **{
         draw.__name__: draw

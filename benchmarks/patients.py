@@ -1,21 +1,20 @@
-"""Patients' predictions and intervals, against the first release and grf on the same draws."""
+"""Patients' predictions and intervals, and those of the current release on the same draws."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 import dslr
 from benchmarks import patients_report, release, runner
-from benchmarks.comparators import grf
-from benchmarks.problem import Problem, draw
+from benchmarks.cohorts import PATIENT_DESIGNS
+from benchmarks.nonlinear import NONLINEAR_DESIGNS
+from benchmarks.problem import draw
 from dslr.base.arrays import Array
-from dslr.simulation import PLAIN_DESIGNS
 
-REPLICATES, GRF_REPLICATES = 50, 3
-# Three replicates cannot settle a ratio near 1.
-CLOSE_TO_GRF = ["delayed", "clustered", "faint_binary", "faint_rare", "faint_continuous"]
-MORE_REPLICATES = 15
+REPLICATES = 30
+LARGE, LARGE_REPLICATES = 40_000, 3
 MISS_PENALTY = 40  # 2 / (1 - level), which makes the interval score proper
 
 
@@ -37,56 +36,34 @@ def interval_measures(table: pd.DataFrame, truth: Array) -> dict[str, float]:
     }
 
 
-def measure(task: runner.Task) -> dict[str, float]:
+def measure(n: int | None, task: runner.Task) -> dict[str, float]:
     warnings.filterwarnings("ignore", "New data lie far")
-    problem = draw(task.design, None, task.seed)
-    times = problem.times(50)
-    # grf fits one time at once, so replicates take turns at the first, the middle and the last.
-    turn = [[0, 25, 49][task.replicate % 3]]
-    if task.learner == "grf":
-        estimate = grf.causal_survival_forest(problem, times[turn])
-        return {"mse_at_one_time": problem.errors(estimate, times[turn])["mse"]}
-
+    problem = draw(task.design, n, task.seed)
+    times, patients = problem.times(50), problem.test
     package = release.package() if task.learner == "release" else dslr
+    fit = problem.fit_for_new_patients(times) if package is dslr else problem.fit(times, package)
     truth = problem.true_cate(times)
-    try:
-        fit = problem.fit(times, package, intervals=True)
-        measures = interval_measures(package.predict_interval(fit, problem.test), truth)
-    except release.package().InputError:  # it can refuse intervals when few are treated
-        fit, measures = problem.fit(times, package), {}
-    estimate = package.predict(fit, problem.test).to_numpy()
-    measures |= problem.errors(estimate, times) | {"truth": truth.mean()}
-    if package is dslr:
-        measures["mse_at_one_time"] = np.mean((estimate - truth)[:, turn] ** 2)
-        measures |= other_intervals(fit, problem)
-    return measures
+    table = package.predict_interval(fit, patients)
+    measures = interval_measures(table, truth) | {"truth": truth.mean()}
+    measures |= problem.errors(table["estimate"].to_numpy().reshape(truth.shape), times)
 
-
-def other_intervals(fit: dslr.Fit, problem: Problem) -> dict[str, float]:
-    """The coverage of the arms' curves and of patients' RMST, and the test of heterogeneity."""
-    times, patients = fit.times[::7], problem.test
-    curves = dslr.predict_survival(fit, patients.head(200), times)
+    times = times[::7]
+    curves = package.predict_survival(fit, patients.head(200), times)
     true_curves = np.stack([problem.true_survival(times, arm)[:200] for arm in (0, 1)], axis=1)
-    rmst = dslr.predict_interval(fit, patients.head(30), times, "rmst")
-    return {
+    rmst = package.predict_interval(fit, patients.head(30), times, "rmst")
+    return measures | {
         "arms": np.mean(missed_by(curves, true_curves) == 0),
         "rmst": np.mean(missed_by(rmst, problem.true_cate(times, "rmst")[:30]) == 0),
-        "std_error": dslr.average_effect(fit)["std_error"].mean(),
-        "calibration": dslr.effect_calibration(fit)["p_value"].item(),
     }
 
 
 def main() -> None:
-    replicates = {
-        "stable": REPLICATES,
-        "release": REPLICATES,
-        "grf": GRF_REPLICATES * grf.is_installed(),
-    }
-    tasks = runner.grid(PLAIN_DESIGNS, replicates)
-    more = runner.grid(CLOSE_TO_GRF, {"grf": MORE_REPLICATES * grf.is_installed()})
-    tasks = list(dict.fromkeys([*tasks, *more]))
-    results = runner.run("patients", measure, tasks, runner.parser(__doc__).parse_args())
-    patients_report.publish_all(results)
+    options = runner.parser(__doc__).parse_args()
+    tasks = runner.grid(PATIENT_DESIGNS, {"stable": REPLICATES, "release": REPLICATES})
+    usual = runner.run("patients", partial(measure, None), tasks, options)
+    tasks = runner.grid(NONLINEAR_DESIGNS, {"stable": LARGE_REPLICATES})
+    large = runner.run("patients_large", partial(measure, LARGE), tasks, options)
+    patients_report.publish_all(usual, large)
 
 
 if __name__ == "__main__":

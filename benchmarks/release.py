@@ -1,4 +1,4 @@
-"""The first release, taken from git history and importable beside today's package."""
+"""The current release, taken from git history and importable beside today's package."""
 
 import re
 import subprocess
@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
 
-COMMIT = "ea4bbd6"
+COMMIT = "56de708"
 _NAME = "dslr_release"
 
 

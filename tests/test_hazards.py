@@ -14,13 +14,13 @@ from scipy.stats import multivariate_normal
 from dslr.hazards import likelihoods, posterior
 from dslr.hazards.clock import estimate_clock, event_share, jump_times, time_basis
 from dslr.hazards.design import Design
+from dslr.hazards.models import fit_survival, fit_treatment
 from dslr.hazards.posterior import Prior, Quadratic, fit_posterior
 from dslr.hazards.regression import Regression
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
 from dslr.hazards.search import Search
 from dslr.hazards.shapes import Shapes
-from dslr.hazards.terms import fit_survival, fit_treatment
 from dslr.prediction.baseline import last_jump
 from dslr.prediction.binning import find_bins
 from dslr.prediction.incidence import survival
@@ -43,7 +43,7 @@ def cohort(n, tied=False, seed=1):
 def regression(sample):
     clock = estimate_clock(sample, jump_times(sample, TIMES))
     likelihood = partial(likelihoods.follow_up, clock)
-    return clock, Regression(sample, likelihood, 2, event_share(clock) - 0.5)
+    return clock, Regression(sample, likelihood, 2, 12)
 
 
 @pytest.mark.parametrize("correlation", [0, 0.3])
@@ -59,7 +59,7 @@ def test_the_posterior_is_near_the_exact_mixture_over_every_case(z, correlation,
         return Quadratic(-gradient @ (observed - b) / 2, gradient, information)
 
     log_weights, means, squares = [], [], []
-    rungs = zip(posterior._RUNGS, posterior._ANY_FAMILY, strict=True)
+    rungs = zip(posterior._SCALES, posterior._ANY_FAMILY, strict=True)
     for (rung, chance), out in product(rungs, product([0, 1], repeat=4)):
         variance = np.diag(0.01 * rung**2 + 0.16 * np.array(out))
         gain = variance @ np.linalg.inv(variance + noise)
@@ -74,16 +74,36 @@ def test_the_posterior_is_near_the_exact_mixture_over_every_case(z, correlation,
     np.testing.assert_allclose(spread, np.sqrt(square - mean**2), rtol=0.2 if correlation else 0.02)
 
 
+@pytest.mark.parametrize("z", [[0.3, -0.5, 0.2], [2, 2.2, 1.8]], ids=str)
+def test_the_probability_of_no_modification_is_near_the_exact_one_despite_collinearity(z):
+    noise = np.linalg.inv(100 * (0.8 + 0.2 * np.eye(3)))
+    observed, information, ones = 0.05 * np.array(z), np.linalg.inv(noise), np.ones(3)
+    prior = Prior(0 * ones, 0.01 * ones, np.arange(3), 0 * ones, 0 * ones, ones > 0)
+
+    def expand(b):
+        gradient = information @ (observed - b)
+        return Quadratic(-gradient @ (observed - b) / 2, gradient, information)
+
+    variances = (noise + 0.01 * scale**2 * np.eye(3) for scale in posterior._SCALES)
+    evidence = np.array([multivariate_normal.pdf(observed, cov=each) for each in variances])
+    none = posterior._NO_MODIFICATION
+    some = (1 - none) * posterior._EFFECT_FAMILIES.mean(axis=0) @ evidence
+    exact = none * evidence[0] / (none * evidence[0] + some)
+    found = fit_posterior(expand, prior, 0 * ones, ones).no_modification
+    assert found == pytest.approx(exact, abs=0.06)
+
+
 @pytest.mark.parametrize("tied", [False, True])
 def test_the_gradient_and_information_are_the_likelihoods_derivatives(tied):
     sample, _ = cohort(300, tied)
     sample = replace(sample, weight=np.random.default_rng(1).uniform(0.5, 2, 300))
     clock, model = regression(sample)
     for contrast in (1.0, np.array([-0.4, 0.6])):
-        model.add(model.lines[:2], contrast, model.drift)
+        model.add(model.lines[:2], contrast, event_share(clock) - 0.5)
         model.add(np.zeros(2, int), contrast, time_basis(clock)[:2])
         model.add(model.lines, contrast)
-    expand = Design(model.predictor(), model.drift, model.likelihood, sample).expand
+        model.add(model.lines[1:], contrast, time_basis(clock)[2])
+    expand = Design(model.predictor(), model.likelihood, sample).expand
     point = np.random.default_rng(2).normal(0, 0.2, len(model.feature))
     pairs = [(expand(point + step), expand(point - step)) for step in 0.01 * np.eye(len(point))]
     gradient = [(up.value - down.value) / 0.02 for up, down in pairs]
@@ -96,7 +116,7 @@ def test_the_gradient_and_information_are_the_likelihoods_derivatives(tied):
 def test_without_covariates_the_curve_is_kaplan_meier(tied):
     sample, _ = cohort(150, tied)
     clock, model = regression(sample)
-    model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=3)
+    model.add(np.zeros(12, int), 1.0, np.eye(12), inclusion=1, slab=3)
     model.fit()
     hazard = np.exp(model.predictor()(sample.x[:1], sample.bins[:1]))
     curve = survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
@@ -107,8 +127,8 @@ def test_without_covariates_the_curve_is_kaplan_meier(tied):
 def test_with_flat_priors_the_slopes_and_errors_are_those_of_cox():
     sample, _ = cohort(2000)
     _, model = regression(sample)
-    model.add(model.lines, chance=1, outstanding=10)
-    model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=10)
+    model.add(model.lines, inclusion=1, slab=10)
+    model.add(np.zeros(12, int), 1.0, np.eye(12), inclusion=1, slab=10)
     found = model.fit()
     table = pd.DataFrame(sample.x).assign(time=sample.time, event=sample.event)
     cox = CoxPHFitter().fit(table, "time", "event")
@@ -124,7 +144,7 @@ def test_copies_in_a_cluster_hold_no_more_information_than_one():
     for patients in (sample, copies):
         _, model = regression(patients)
         model.add(model.lines, size=0.1)
-        model.add(np.zeros(1, int), chance=1, outstanding=3)
+        model.add(np.zeros(1, int), inclusion=1, slab=3)
         found = model.fit()
         answers.append([found.mean, found.draws(5000, np.random.default_rng(1)).std(axis=0)])
     np.testing.assert_allclose(*answers, atol=0.006)
@@ -139,7 +159,7 @@ def test_the_search_finds_a_step_and_a_product_and_keeps_their_small_prior():
     products = search.products(np.arange(3), 0.5)
     assert curves.columns[0, 0] == 2 and products.columns[0].tolist() == [0, 1]
     assert np.corrcoef(curves.tables[0, 0][sample.bins[:, 2]], step)[0, 1] > 0.97
-    assert curves.chance[0] < 0.02
+    assert curves.inclusion[0] < 0.02
 
 
 def test_a_large_cohort_in_blocks_gives_the_fit_that_one_block_does(monkeypatch):
@@ -149,7 +169,7 @@ def test_a_large_cohort_in_blocks_gives_the_fit_that_one_block_does(monkeypatch)
         monkeypatch.setattr("dslr.hazards.design._KEPT_ROWS", kept)
         monkeypatch.setattr("dslr.base.arrays._CHUNK_CELLS", 100 * kept)
         treatment, rng = fit_treatment(sample, shapes), np.random.default_rng(1)
-        _, hazard = fit_survival(sample, shapes, jump_times(sample, TIMES), treatment, 2, rng)
+        hazard, _ = fit_survival(sample, shapes, jump_times(sample, TIMES), treatment, (), 2, rng)
         answers.append(hazard(sample.x, sample.bins))
     np.testing.assert_allclose(*answers, atol=1e-3)
     assert np.mean(answers[0][1] - answers[0][0]) == pytest.approx(-0.5, abs=0.1)
@@ -163,14 +183,14 @@ def test_with_delayed_entry_the_slopes_and_the_curve_are_those_of_lifelines(tied
     sample = replace(sample, entry=np.floor(entry) if tied else entry)
     sample = sample.take(sample.entry < sample.time)
     clock, model = regression(sample)
-    model.add(np.zeros(12, int), 1.0, np.eye(12), chance=1, outstanding=10)
+    model.add(np.zeros(12, int), 1.0, np.eye(12), inclusion=1, slab=10)
     model.fit()
     hazard = np.exp(model.predictor()(sample.x[:1], sample.bins[:1]))
     curve = survival(hazard, clock.exposure(last_jump(clock.jumps, TIMES)))
     expected = KaplanMeierFitter().fit(sample.time, sample.event, entry=sample.entry).predict(TIMES)
     np.testing.assert_allclose(curve[0, :, 0], expected, atol=0.005)
     if not tied:
-        lines = model.add(model.lines, chance=1, outstanding=10)
+        lines = model.add(model.lines, inclusion=1, slab=10)
         table = pd.DataFrame(sample.x).assign(
             time=sample.time, event=sample.event, entry=sample.entry
         )
@@ -187,19 +207,10 @@ def test_a_patient_is_not_at_risk_at_the_time_of_entry():
     np.testing.assert_allclose(np.exp(-hazard), np.cumprod(1 - deaths / at_risk), atol=1e-9)
 
 
-def hazard_model(sample, draws=2):
+def hazard_model(sample):
     shapes, jumps = Shapes.of(sample.x), jump_times(sample, TIMES)
     treatment = fit_treatment(sample, shapes)
-    return fit_survival(sample, shapes, jumps, treatment, draws, np.random.default_rng(1))[1]
-
-
-def test_the_draws_hold_an_allowance_for_a_model_that_is_a_little_wrong(monkeypatch):
-    sample, _ = cohort(300)
-    allowed = hazard_model(sample, 2000).draws
-    monkeypatch.setattr("dslr.hazards.terms.unmodelled", lambda model, drawn, *rest: 0 * drawn)
-    added = allowed - hazard_model(sample, 2000).draws
-    prognosis, effect = added[:, :2].std(axis=0)
-    assert 0.19 < prognosis < 0.35 and 0.05 < effect < 0.15
+    return fit_survival(sample, shapes, jumps, treatment, (), 2, np.random.default_rng(1))[0]
 
 
 def test_many_weak_confounders_are_not_shrunk_into_an_effect():

@@ -110,15 +110,13 @@ def test_a_cluster_stays_in_one_fold_and_folds_balance_arms_and_events():
 
 
 def parameters(result):
-    model = result.model
-    layers = model.layers if result.settings.method == "paper" else model.whole.layers
+    layers = result.model.layers
     return layers, np.concatenate([part.ravel() for part in layers.weights + layers.biases])
 
 
-@pytest.mark.parametrize("method", ["stable", "paper"])
-def test_the_network_stays_in_its_class(method):
+def test_the_papers_network_stays_in_its_class():
     network = Network(hidden=(7, 5, 3), max_weight=0.125, max_nonzero=40, epochs=3, batch_size=50)
-    result = fit(COHORT, times=TIMES, method=method, network=network)
+    result = fit(COHORT, times=TIMES, method="paper", network=network)
     layers, values = parameters(result)
     assert [len(bias) for bias in layers.biases[:-1]] == [7, 5, 3]
     assert np.abs(values).max() <= 0.125

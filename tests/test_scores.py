@@ -66,7 +66,7 @@ def scores_with(method, wrong, tied=False):
         models(used["G"], tied),
         lambda some: used["e"][some.x[:, 0]],
     )
-    grid = ScoreGrid.of(sample, TIMES, TIMES)
+    grid = ScoreGrid.of(sample, TIMES)
     scoring = Scoring(None, None, None, None, 1e-3, augmented=method == "stable")
     return score_patients(sample, nuisances, grid, scoring).scores(arm, None, np.full(2, 1e-3)), x
 

@@ -10,7 +10,7 @@ import dslr
 from dslr.base.parallel import Workers
 from dslr.inference.heterogeneity import comparable
 from dslr.networks.settings import Network
-from dslr.networks.training import Problem, Schedule, train_best
+from dslr.networks.training import Problem, train_best
 
 COHORT = dslr.simulate_data("threshold", 400, seed=2)
 
@@ -39,7 +39,7 @@ def test_a_folds_outcomes_change_nothing_that_is_predicted_for_it(options):
     before = fit(COHORT, data, **options)
     own = before.scores.fold[0] == 0
     # Every stage must be at work, or it could not leak.
-    assert before.model.splits[0][0].layers.weights[-1].any()
+    assert before.model.splits[0][0].causes[0].networks
     scrambled = data.time.mask(own, np.random.default_rng(2).exponential(0.3, len(data)))
     after = fit(COHORT, data.assign(time=scrambled), **options)
 
@@ -69,16 +69,14 @@ def test_a_network_stops_by_its_judges_losses_alone():
     def first_member(target):
         problem = Problem(
             x,
-            1,
-            lambda output, target: target - output,
-            (target,),
-            (),
+            target,
+            np.ones_like(target),
             training=[rows[1], rows[0]],
             held_out=[rows[0], rows[2]],
             judges=np.array([[0, 1], [0, 1]]) if shared else np.eye(2),
         )
         network = Network((8,), 0.02, 60, 50, 0)
-        return train_best(problem, [network], Schedule(patience=3), 1, Workers()).layers[0](x)
+        return train_best(problem, [network], 1, Workers()).layers[0](x)
 
     spoilt = np.where(np.arange(600)[:, None] >= 400, -target, target)
     shared = False

@@ -19,7 +19,7 @@ from input_cases import clean, fit, with_cells
 import dslr
 from dslr import storage
 from dslr.base import limits
-from dslr.storage import format2
+from dslr.storage import format3
 
 FIXTURES = Path(__file__).parent / "fixtures"
 DATA = clean().rename(index="patient-{}".format)
@@ -45,7 +45,7 @@ def split(contents):
 def join(header, arrays):
     text = json.dumps(header).encode()
     size = 28 + len(text) + len(arrays) + 4
-    body = b"\x89DSLR\r\n\x1a" + struct.pack("<IQQ", 2, len(text), size) + text + arrays
+    body = b"\x89DSLR\r\n\x1a" + struct.pack("<IQQ", 3, len(text), size) + text + arrays
     return body + struct.pack("<I", zlib.crc32(body))
 
 
@@ -152,7 +152,7 @@ def test_bad_arguments(result, tmp_path):
         (lambda b: b[:-1], "truncated"),
         (lambda b: b + b"\n", "too long"),
         (lambda b: b[:-9] + bytes([b[-9] ^ 1]) + b[-8:], "checksum"),
-        (lambda b: b[:8] + b"\x03" + b[9:], "version 3, newer .* Upgrade"),
+        (lambda b: b[:8] + b"\x04" + b[9:], "version 4, newer .* Upgrade"),
         (lambda b: b.replace(b"\r\n", b"\n"), "not a dslr model file"),
         (lambda b: DATA.to_csv().encode(), "not a dslr model file"),
         (lambda b: pickle.dumps({"times": [1]}), "not a dslr model file"),
@@ -233,6 +233,6 @@ def test_a_fit_of_format_1_says_to_fit_again_for_what_it_never_held():
 
 
 def test_the_schema_leaves_no_field_of_a_class_unstored():
-    for name, (build, fields) in format2.SCHEMA.items():
+    for name, (build, fields) in format3.SCHEMA.items():
         in_question = {"arm"} if name in ("fit", "scores", "stable model") else set()
         assert set(fields) == {one.name for one in dataclasses.fields(build)} - in_question, name

@@ -72,7 +72,7 @@ def scores_of(sample, used, tied, uncensored=None):
         lambda some: used["e"][some.x[:, 0]],
     )
     scoring = Scoring(None, None, None, None, 1e-3, augmented=True)
-    parts = score_patients(sample, models, ScoreGrid.of(sample, TIMES, TIMES), scoring)
+    parts = score_patients(sample, models, ScoreGrid.of(sample, TIMES), scoring)
     return parts.scores(sample.arm, None, np.full(3, 1e-3))
 
 

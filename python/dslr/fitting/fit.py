@@ -156,10 +156,9 @@ def fit(
         )
         n_jobs = None if n_jobs is None else int(n_jobs)
         with start_workers(n_jobs, scheduler, progress, len(cohort.x)) as workers:
-            last = 1 if recipe.method == "stable" else 3 * HALF_SAMPLES * intervals
-            workers.total = len(built) * (
-                recipe.folds * recipe.repeats + len(recipe.networks) + last
-            )
+            paper = len(recipe.networks) + 3 * HALF_SAMPLES * intervals
+            last = 1 if recipe.method == "stable" else paper
+            workers.total = len(built) * (recipe.folds * recipe.repeats + last)
             # One seed gives every imputed data set the same folds.
             job = times, known, recipe, intervals, seed, workers
             first, *others = (_learn(each, *job) for each in built)

@@ -1,12 +1,13 @@
 """A predictor's terms at some patients, and the sums over them that a fit needs."""
 
 from collections.abc import Callable, Iterator
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from dslr.base.arrays import Array, row_chunks
-from dslr.hazards.likelihoods import Cells
+from dslr.hazards.likelihoods import Likelihood
 from dslr.hazards.posterior import Quadratic
 from dslr.hazards.sample import Sample
 from dslr.prediction.predictor import Predictor
@@ -15,27 +16,30 @@ _KEPT_ROWS = 50_000  # a larger design is rebuilt for each pass, a block at a ti
 
 
 class Design:
-    """Terms are of time and arm alone, flat over time, or follow `drift`.
+    """Terms in covariates share a few profiles over time.
 
-    The information then needs only three sums over each patient's steps, whatever their number.
+    The information then needs one sum over each patient's steps for each pair of those profiles.
     """
 
     def __init__(
-        self, terms: Predictor, drift: Array, likelihood: Callable[[Sample], Cells], sample: Sample
+        self, terms: Predictor, likelihood: Callable[[Sample], Likelihood], sample: Sample
     ) -> None:
         self.features, self.likelihood, self.sample = terms.features, likelihood, sample
-        kind = np.where(terms.feature == 0, 0, np.where((terms.profile == 1).all(axis=1), 1, 2))
+        seen: dict[bytes, int] = {}
+        kind = np.array([
+            seen.setdefault(profile.tobytes(), 1 + len(seen)) if feature else 0
+            for feature, profile in zip(terms.feature, terms.profile, strict=True)
+        ])  # fmt: skip
         self.order = np.argsort(kind, kind="stable")
         self.restore, self.feature = np.argsort(self.order), terms.feature[self.order]
-        first, second = np.searchsorted(kind[self.order], [1, 2])
-        self.kinds = slice(first), slice(first, second), slice(second, None)
-        self.contrast, self.profile, self.drift = (
-            each.astype(np.float32)
-            for each in (terms.contrast[self.order], terms.profile[self.order], drift)
+        starts = np.searchsorted(kind[self.order], np.arange(len(seen) + 2))
+        self.kinds = [slice(*ends) for ends in pairwise(starts)]
+        self.contrast, self.profile = (
+            each[self.order].astype(np.float32) for each in (terms.contrast, terms.profile)
         )
         self.kept = list(self._blocks()) if len(sample.x) <= _KEPT_ROWS else None
 
-    def _blocks(self) -> Iterator[tuple[Sample, Array, Cells]]:
+    def _blocks(self) -> Iterator[tuple[Sample, Array, Likelihood]]:
         for rows in row_chunks(len(self.sample.x), len(self.order) // 2):
             some = self.sample.take(np.arange(rows.start, rows.stop))
             values = self.features(some.x, some.bins)[self.feature]
@@ -50,26 +54,28 @@ class Design:
         slopes = self.profile.T * coefficients[self.order].astype(np.float32)
         for some, values, likelihood in self.kept or self._blocks():
             weight = some.weight.astype(np.float32)
-            value, residual, mass = likelihood(slopes @ values)
-            yield some, values, weight * value, weight * residual, weight * mass
+            value, slope, curvature = likelihood(slopes @ values)
+            yield some, values, weight * value, weight * slope, weight * curvature
 
     def expand(self, coefficients: Array) -> Quadratic:
-        (timed, flat, drifting), profile, drift = self.kinds, self.profile, self.drift
+        (timed, *kinds), profile = self.kinds, self.profile
         total, gradient = 0.0, np.zeros(len(profile))
         information = np.zeros((len(profile),) * 2)
-        for some, values, value, residual, mass in self._cells(coefficients):
+        for some, values, value, slope, curvature in self._cells(coefficients):
             total += value.sum(dtype=float)
-            gradient += ((values @ residual.T) * profile).sum(axis=1)
+            gradient += ((values @ slope.T) * profile).sum(axis=1)
             for contrast, in_arm in zip(self.contrast.T, self._in_arm(some), strict=True):
-                by_step = (values @ (mass * in_arm).T) * profile
+                by_step = (values @ (curvature * in_arm).T) * profile
                 information[:, timed] += by_step @ (profile[timed].T * contrast[timed])
-            rooted = values[flat] * np.sqrt(mass.sum(axis=0))
-            information[flat, flat] += rooted @ rooted.T
-            information[drifting, flat] += (values[drifting] * (drift @ mass)) @ values[flat].T
-            rooted = values[drifting] * np.sqrt(drift**2 @ mass)
-            information[drifting, drifting] += rooted @ rooted.T
+            for kind in kinds:
+                rooted = values[kind] * np.sqrt(profile[kind.start] ** 2 @ curvature)
+                information[kind, kind] += rooted @ rooted.T
+            for first, second in combinations(kinds, 2):
+                weight = profile[first.start] * profile[second.start] @ curvature
+                information[second, first] += (values[second] * weight) @ values[first].T
         information[timed] = information[:, timed].T
-        information[flat, drifting] = information[drifting, flat].T
+        for first, second in combinations(kinds, 2):
+            information[first, second] = information[second, first].T
         information = information.take(self.restore, axis=0).take(self.restore, axis=1)
         return Quadratic(total, gradient[self.restore], information)
 
@@ -83,8 +89,8 @@ class Design:
             return np.full(terms, self.sample.weight[0])
         apart, assumed = np.full((2, terms), 1e-12)
         totals = np.zeros((1 if cluster is None else cluster.max() + 1, terms))
-        for some, values, _, residual, _ in self._cells(coefficients):
-            score = (values * (self.profile @ residual)).astype(float)
+        for some, values, _, slope, _ in self._cells(coefficients):
+            score = (values * (self.profile @ slope)).astype(float)
             apart += (score**2).sum(axis=1)
             assumed += score**2 @ (1 / some.weight)
             if some.cluster is not None:

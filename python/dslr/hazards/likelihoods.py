@@ -9,7 +9,7 @@ from dslr.hazards.sample import Sample
 from dslr.prediction.baseline import Clock
 from dslr.prediction.incidence import hazard_of, incidence_rises
 
-Cells = Callable[[Array], tuple[Array, Array, Array]]
+Likelihood = Callable[[Array], tuple[Array, Array, Array]]
 """From the (steps, patients) predictor: the log likelihood by patient, and by cell its derivative
 and minus its second derivative."""
 
@@ -23,7 +23,7 @@ def free_of_causes(alone: Array) -> Array:
     return free
 
 
-def follow_up(clock: Clock, sample: Sample) -> Cells:
+def follow_up(clock: Clock, sample: Sample) -> Likelihood:
     """A patient survives some jumps of the clock, and may fail in the next. Ties are exact."""
     failed = np.flatnonzero(sample.event)
     fatal = np.searchsorted(clock.jumps, sample.time[failed])
@@ -38,20 +38,20 @@ def follow_up(clock: Clock, sample: Sample) -> Cells:
 
     def cells(predictor: Array) -> tuple[Array, Array, Array]:
         hazard = hazard_of(predictor)
-        mass = hazard * exposure
-        value, residual = -mass.sum(axis=0), -mass
+        curvature = hazard * exposure
+        value, score = -curvature.sum(axis=0), -curvature
         last = hazard[step, failed] * length
-        chance = -np.expm1(-last)
-        slope = last * np.exp(-last) / chance
-        value[failed] += np.log(chance)
-        residual[step, failed] += slope
-        mass[step, failed] += np.maximum(slope * (last / chance - 1), 0)
-        return value, residual, mass
+        probability = -np.expm1(-last)
+        slope = last * np.exp(-last) / probability
+        value[failed] += np.log(probability)
+        score[step, failed] += slope
+        curvature[step, failed] += np.maximum(slope * (last / probability - 1), 0)
+        return value, score, curvature
 
     return cells
 
 
-def treatment(sample: Sample) -> Cells:
+def treatment(sample: Sample) -> Likelihood:
     """Logistic, and written so that swapping the arms only flips signs."""
     centred = (sample.arm - 0.5).astype(np.float32)
 

@@ -1,8 +1,10 @@
-"""The posterior of regression coefficients when it is not known how much to shrink them.
+"""The posterior of regression coefficients under a hierarchical spike-and-slab prior.
 
-Each coefficient is normal about 0. Its variance is a share of its family's, which is unknown, plus
-a large one if its group stands out from the family, which is unknown too. Expectation propagation
-averages over both, on a quadratic approximation of the likelihood that Newton steps keep current.
+    coefficient j ~ Normal(0, scale[family of j]^2 * typical[j] + included[group of j] * slab[j])
+
+Each family's scale is 0 or half-t, on a grid, and each group's inclusion is Bernoulli. Expectation
+propagation averages over both, on a quadratic approximation of the likelihood that Newton steps
+keep current.
 """
 
 from collections.abc import Callable
@@ -22,19 +24,19 @@ NOT_CONVERGED = (
 )
 
 # A family's standard deviation is its typical one times one of these.
-_RUNGS = np.append(0, 2.0 ** np.arange(-2.0, 3.6, 0.5))
+_SCALES = np.append(0, 2.0 ** np.arange(-2.0, 3.6, 0.5))
 
 
-def _rung_chances(scale: float, none: float) -> Array:
-    """0 with the chance `none`, and otherwise half-t with three degrees of freedom."""
-    chances = _RUNGS / (1 + (_RUNGS / scale) ** 2 / 3) ** 2
-    return np.append(none, (1 - none) * chances[1:] / chances.sum())
+def _scale_prior(scale: float, none: float) -> Array:
+    """0 with the probability `none`, and otherwise half-t with three degrees of freedom."""
+    density = _SCALES / (1 + (_SCALES / scale) ** 2 / 3) ** 2
+    return np.append(none, (1 - none) * density[1:] / density.sum())
 
 
-_ANY_FAMILY = _rung_chances(1, 0.2)
-# The families of the treatment's effect are all faint, all ordinary or all strong, or all absent.
-_EFFECT_FAMILIES = np.array([_rung_chances(0.5, 0.4), _ANY_FAMILY, _rung_chances(1.5, 0.2)])
-_NO_EFFECT = 0.1
+_ANY_FAMILY = _scale_prior(1, 0.2)
+# The families that modify the effect are all faint, all ordinary or all strong, or all absent.
+_EFFECT_FAMILIES = np.array([_scale_prior(0.5, 0.4), _ANY_FAMILY, _scale_prior(1.5, 0.2)])
+_NO_MODIFICATION = 0.3
 _DAMPING = 0.7
 _TOLERANCE = 1.0  # in log likelihood, for a last Newton step that is taken unchecked
 _REVISING_STEPS, _MOST_STEPS = 2, 40
@@ -46,9 +48,9 @@ class Prior(NamedTuple):
     family: Array
     typical: Array  # the variance when its family is of the typical size
     group: Array
-    chance: Array  # that its group stands out
-    outstanding: Array  # the variance that it then gains
-    effect: Array  # whether it is part of the treatment's effect
+    inclusion: Array  # the probability that its group is in the slab
+    slab: Array  # the variance that it then gains
+    modifying: Array  # whether it makes the treatment's effect differ, between patients or times
 
 
 class Quadratic(NamedTuple):
@@ -61,29 +63,27 @@ class Quadratic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Given that the treatment has some effect. Only `estimate` allows that it has none."""
+    """Given that something modifies the effect. Only `estimate` allows that nothing does."""
 
     mean: Array
-    root: Array  # root.T @ root would be the covariance, were the shrinkage known
-    doubt: Array  # each coefficient's further variance, from not knowing the shrinkage
+    root: Array  # root.T @ root would be the covariance, were the shrinkage fixed
+    between_cases: Array  # each coefficient's further variance, from not knowing the shrinkage
     inflation: Array
-    effect: Array
-    no_effect: float
+    modifying: Array
+    no_modification: float
 
     def estimate(self) -> Array:
-        covariance = self.root.T @ self.root[:, self.effect]
-        due_to_effect = covariance @ np.linalg.solve(
-            covariance[self.effect], self.mean[self.effect]
-        )
-        return self.mean - self.no_effect * due_to_effect
+        covariance = self.root.T @ self.root[:, self.modifying]
+        slopes = np.linalg.solve(covariance[self.modifying], self.mean[self.modifying])
+        return self.mean - self.no_modification * covariance @ slopes
 
     def draws(self, count: int, rng: np.random.Generator) -> Array:
-        """In opposite pairs."""
+        """Antithetic: the second half mirrors the first."""
         covariance = self.root.T @ self.root
         given, between = rng.standard_normal((2, count // 2, len(self.mean)))
         half = given @ self.root * np.sqrt(self.inflation)
         # A coefficient that moves takes along those that are correlated with it.
-        half += between * (np.sqrt(self.doubt) / covariance.diagonal()) @ covariance
+        half += between * (np.sqrt(self.between_cases) / covariance.diagonal()) @ covariance
         return self.mean + np.vstack([half, -half])
 
 
@@ -95,8 +95,8 @@ def fit_posterior(
     `inflation` is how many times the likelihood overstates the information on each coefficient.
     """
     cases = _Cases(prior)
-    # Each true prior has a normal stand-in that gives its coefficient the same posterior mean.
-    precision = inflation / (prior.typical + prior.chance * prior.outstanding + start**2)
+    # Each prior is approximated by the normal one that gives the same posterior mean.
+    precision = inflation / (prior.typical + prior.inclusion * prior.slab + start**2)
     mean, quadratic = start, expand(start)
     for done in range(_MOST_STEPS):
         information = quadratic.information
@@ -104,10 +104,14 @@ def fit_posterior(
         root = _inverse_root(information, precision)
         for _ in range(2 if done < _REVISING_STEPS else 0):
             variance = np.einsum("ij,ij->j", root, root)
-            # What the data and all the other coefficients say about each one.
-            known, pull = np.maximum(1 / variance - precision, 0), (root @ moment) @ root / variance
-            matched, doubt, evidence = cases.average(known / inflation, pull / inflation)
+            # The cavity distribution: what the data and the other priors say of each coefficient.
+            cavity = np.maximum(1 / variance - precision, 0)
+            score = (root @ moment) @ root / variance
+            matched, between_cases, evidence = cases.average(cavity / inflation, score / inflation)
             precision = precision ** (1 - _DAMPING) * (inflation * matched) ** _DAMPING
+            # The cases were weighed one coefficient at a time; `_joint_evidence` makes up for that.
+            alone = log_bayes_factor(cavity / inflation, score / inflation, inflation / precision)
+            evidence -= alone[prior.modifying].sum()
             root = _inverse_root(information, precision)
         step = (root @ moment) @ root - mean
         if (
@@ -124,57 +128,67 @@ def fit_posterior(
         mean, quadratic = mean + step, trial
     else:
         warn(NOT_CONVERGED)
-    no_effect = float(expit(logit(_NO_EFFECT) - evidence))
-    return Posterior(mean, root, doubt, inflation, prior.effect, no_effect)
+    if prior.modifying.any():
+        evidence += _joint_evidence(mean / np.sqrt(inflation), root, precision, prior.modifying)
+    no_modification = float(expit(logit(_NO_MODIFICATION) - evidence))
+    return Posterior(mean, root, between_cases, inflation, prior.modifying, no_modification)
 
 
-def log_bayes_factor(known: Array, pull: Array, variance: Array | float) -> Array:
-    """For b ~ N(0, variance) against b = 0, given the log likelihood pull * b - known * b^2 / 2."""
-    gain = 1 + known * variance
-    return (pull**2 * variance / gain - np.log(gain)) / 2
+def _joint_evidence(mean: Array, root: Array, precision: Array, tested: Array) -> float:
+    """The Savage-Dickey log Bayes factor for the `tested` coefficients, under normal priors."""
+    covariance = root[:, tested].T @ root[:, tested]
+    scale = np.sqrt(precision[tested])
+    covariance, mean = covariance * np.outer(scale, scale), mean[tested] * scale
+    return (mean @ np.linalg.solve(covariance, mean) + np.linalg.slogdet(covariance)[1]) / 2
+
+
+def log_bayes_factor(information: Array, score: Array, variance: Array | float) -> Array:
+    """For b ~ N(0, variance) against 0, given the log likelihood score b - information b^2 / 2."""
+    gain = 1 + information * variance
+    return (score**2 * variance / gain - np.log(gain)) / 2
 
 
 class _Cases:
-    """The prior's cases, on the axes (ordinary or outstanding, coefficient or group, rung)."""
+    """The prior's cases, on the axes (spike or slab, coefficient or group, scale)."""
 
     def __init__(self, prior: Prior) -> None:
         _, self.first, self.group = np.unique(prior.group, return_index=True, return_inverse=True)
         _, self.first_group, self.family = np.unique(
             prior.family[self.first], return_index=True, return_inverse=True
         )
-        self.effect = prior.effect[self.first][self.first_group, None]
-        ordinary = prior.typical[:, None] * _RUNGS**2 + 1e-10
-        self.variance = np.stack([ordinary, ordinary + prior.outstanding[:, None]])
-        chance = prior.chance[self.first]
-        self.log_chance = np.log(np.stack([1 - chance, chance]) + 1e-300)[:, :, None]
+        self.modifying = prior.modifying[self.first][self.first_group, None]
+        ordinary = prior.typical[:, None] * _SCALES**2 + 1e-10
+        self.variance = np.stack([ordinary, ordinary + prior.slab[:, None]])
+        inclusion = prior.inclusion[self.first]
+        self.log_prior = np.log(np.stack([1 - inclusion, inclusion]) + 1e-300)[:, :, None]
 
-    def average(self, known: Array, pull: Array) -> tuple[Array, Array, float]:
-        """Each stand-in's precision, the variance of its mean between the cases, and the log
-        Bayes factor for any effect of treatment."""
-        factor = log_bayes_factor(known[:, None], pull[:, None], self.variance)
-        joint = np.add.reduceat(factor, self.first, axis=1) + self.log_chance
+    def average(self, information: Array, score: Array) -> tuple[Array, Array, float]:
+        """Each approximating prior's precision, the variance of the mean between cases, and the
+        log Bayes factor for any modification of the effect."""
+        factor = log_bayes_factor(information[:, None], score[:, None], self.variance)
+        joint = np.add.reduceat(factor, self.first, axis=1) + self.log_prior
         top = joint.max(axis=0)
         state = np.exp(np.maximum(joint - top, -200))
         either = state.sum(axis=0)
         by_family = np.add.reduceat(top + np.log(either), self.first_group)
 
         best = by_family.max(axis=1, keepdims=True)
-        rung = np.exp(np.maximum(by_family - best, -200))
-        by_strength = rung @ _EFFECT_FAMILIES.T
-        strength = ((np.log(by_strength) + best) * self.effect).sum(axis=0)
+        scale = np.exp(np.maximum(by_family - best, -200))
+        by_strength = scale @ _EFFECT_FAMILIES.T
+        strength = ((np.log(by_strength) + best) * self.modifying).sum(axis=0)
         evidence = np.logaddexp.reduce(strength)
         together = np.exp(strength - evidence) / by_strength @ _EFFECT_FAMILIES
-        rung *= np.where(self.effect, together, _ANY_FAMILY)
-        rung /= rung.sum(axis=1, keepdims=True)
+        scale *= np.where(self.modifying, together, _ANY_FAMILY)
+        scale /= scale.sum(axis=1, keepdims=True)
 
-        weight = (state / either * rung[self.family])[:, self.group]
-        kept = 1 / (1 + known[:, None] * self.variance)
+        weight = (state / either * scale[self.family])[:, self.group]
+        kept = 1 / (1 + information[:, None] * self.variance)
         variance = self.variance * kept
         shrunk, first, second = (
             np.einsum("sjr,sjr->j", weight, each) for each in (kept, variance, variance**2)
         )
-        doubt = pull**2 * np.maximum(second - first**2, 0)
-        return shrunk / first, doubt, evidence - np.log(len(strength))
+        between_cases = score**2 * np.maximum(second - first**2, 0)
+        return shrunk / first, between_cases, evidence - np.log(len(strength))
 
 
 def _inverse_root(information: Array, precision: Array, slack: float = 1e-6) -> Array:

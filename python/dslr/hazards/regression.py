@@ -1,42 +1,82 @@
 """A regression that grows by families of terms, on cells of patients by steps of time."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.hazards.design import Design
-from dslr.hazards.likelihoods import Cells
+from dslr.hazards.likelihoods import Likelihood
 from dslr.hazards.posterior import Posterior, Prior, fit_posterior
 from dslr.hazards.sample import Sample
-from dslr.prediction.predictor import Features, Predictor
+from dslr.prediction.format3_member import KNOTS, LinkedFeatures
+from dslr.prediction.predictor import Predictor
+
+
+class Patterns(NamedTuple):
+    """The ways in which a feature may act: a contrast of the arms times a profile over time."""
+
+    contrast: Array  # (patterns, arms)
+    profile: Array  # (patterns, steps)
+    inclusion: Array  # the prior probability that a real feature acts in each
+
+    def by_cell(self) -> Array:
+        return self.contrast[:, :, None] * self.profile[:, None]
+
+
+class Cells(NamedTuple):
+    """The log likelihood's first derivative and minus its second, each (steps, patients)."""
+
+    score: Array
+    weight: Array
+    arm: Array
+
+    def in_contrasts(self, contrasts: Array) -> tuple[Array, Array]:
+        """The same for terms that are flat over time, each (contrasts, patients)."""
+        codes = contrasts[:, self.arm].astype(np.float32)
+        return codes * self.score.sum(axis=0), codes**2 * self.weight.sum(axis=0)
+
+    def along(self, patterns: Array) -> tuple[Array, Array]:
+        """The same along (patterns, arms, steps) directions, each (patterns, patients)."""
+        score, weight = np.zeros((2, len(patterns), len(self.arm)), np.float32)
+        for arm, direction in enumerate(patterns.swapaxes(0, 1).astype(np.float32)):
+            score += (self.arm == arm) * (direction @ self.score)
+            weight += (self.arm == arm) * (direction**2 @ self.weight)
+        return score, weight + 1e-12
 
 
 class Regression:
-    """A term in the constant has any profile. Any other is flat, or follows `drift`."""
-
     def __init__(
-        self, sample: Sample, likelihood: Callable[[Sample], Cells], arms: int, drift: Array
+        self, sample: Sample, likelihood: Callable[[Sample], Likelihood], arms: int, steps: int
     ) -> None:
-        self.sample, self.likelihood, self.drift = sample, likelihood, drift
+        self.sample, self.likelihood = sample, likelihood
         self.width = sample.x.shape[1]
         self.lines = 1 + np.arange(self.width)
-        self.features = Features(
-            np.empty((0, 2), int), np.empty((0, 2, 0), np.float32), np.empty((1 + self.width, 0))
-        )
+        no_products = np.empty((0, 2), int), np.empty((0, 2, 0), np.float32)
+        no_indices = np.empty((1 + self.width, 0)), np.empty((0, len(KNOTS)))
+        self.features = LinkedFeatures(*no_products, *no_indices)
         self.feature, self.coefficients = np.empty(0, int), np.empty(0)
-        self.contrast, self.profile = np.empty((0, arms)), np.empty((0, len(drift)))
+        self.contrast, self.profile = np.empty((0, arms)), np.empty((0, steps))
         self.priors: list[Prior] = []
         self.inflation = np.empty(0)  # of the terms at the last fit
+
+    def columns(self, values: Array) -> Array:
+        """New features that follow the covariates, and their numbers."""
+        first, count = 1 + self.sample.x.shape[1], values.shape[1]
+        self.sample = replace(self.sample, x=np.hstack([self.sample.x, values]))
+        self.feature = self.feature + count * (self.feature >= first)
+        indices = np.insert(self.features.indices, [first] * count, 0, axis=0)
+        self.features = replace(self.features, indices=indices)
+        return first + np.arange(count)
 
     def products(self, columns: Array, tables: Array) -> Array:
         """New features, and their numbers."""
         old, first = self.features, len(self.features.indices)
-        self.features = Features(
-            np.vstack([old.columns, columns]),
-            np.vstack([old.tables.reshape(-1, *tables.shape[1:]), tables.astype(np.float32)]),
-            np.vstack([old.indices, np.zeros((len(columns), old.indices.shape[1]))]),
-        )
+        indices = np.vstack([old.indices, np.zeros((len(columns), old.indices.shape[1]))])
+        all_columns, all_tables = stack_products([(old.columns, old.tables), (columns, tables)])
+        self.features = replace(old, columns=all_columns, tables=all_tables, indices=indices)
         return first + np.arange(len(columns))
 
     def index(self, slopes: Array) -> Array:
@@ -46,8 +86,16 @@ class Regression:
         values = slopes.astype(np.float32) @ old(self.sample.x, self.sample.bins)[: len(slopes)]
         slopes[0] -= values.mean()
         slopes /= values.std() + 0.05  # an index that hardly varies is noise, and stays small
-        self.features = Features(old.columns, old.tables, np.column_stack([slopes, old.indices]))
+        self.features = replace(old, indices=np.column_stack([slopes, old.indices]))
         return np.array([-self.features.indices.shape[1]])
+
+    def linked(self, slopes: Array, links: Array) -> Array:
+        """New features, curves in one index, and their numbers. No plain index may follow them."""
+        old = self.features
+        slopes = np.pad(slopes, (0, len(old.indices) - len(slopes)))
+        indices = np.column_stack([*[slopes] * len(links), old.indices])
+        self.features = replace(old, indices=indices, links=np.vstack([links, old.links]))
+        return np.arange(len(links)) - indices.shape[1]
 
     def add(
         self,
@@ -57,23 +105,24 @@ class Regression:
         *,
         size: float = 0.0,
         share: Array | None = None,
-        chance: Array | float = 0.0,
-        outstanding: Array | float = 0.0,
+        inclusion: Array | float = 0.0,
+        slab: Array | float = 0.0,
         group: Array | None = None,
     ) -> slice:
         """A family whose terms typically add up to a standard deviation of `size`.
 
-        Each `group` of its terms has the `chance` of a standard deviation of `outstanding`. With
-        several rows of `contrast`, the family has all its terms once for each.
+        With the probability `inclusion`, each `group` of its terms gains a standard deviation of
+        `slab`. With several rows of `contrast`, the family has all its terms once for each.
         """
         start, count, contrasts = len(self.feature), len(feature), np.atleast_2d(contrast)
-        ones = np.ones(count)
+        ones, varies = np.ones(count), np.ptp(profile) > 0
         share = ones / max(count, 1) if share is None else share
         group = np.arange(count) if group is None else group
         for codes in contrasts:
-            first, effect = len(self.feature), np.full(count, np.ptp(codes) > 0)
-            sizes = size**2 * share, first + group, chance * ones, outstanding**2 * ones
-            self.priors.append(Prior(start * ones, *sizes, effect))
+            first = len(self.feature)
+            modifying = np.full(count, np.ptp(codes) > 0) & ((feature != 0) | varies)
+            sizes = size**2 * share, first + group, inclusion * ones, slab**2 * ones
+            self.priors.append(Prior(start * ones, *sizes, modifying))
             self.feature = np.append(self.feature, feature)
             self.coefficients = np.append(self.coefficients, 0 * ones)
             self.contrast, self.profile = (
@@ -84,24 +133,50 @@ class Regression:
 
     def fit(self, sample: Sample | None = None) -> Posterior:
         """Move the coefficients to their posterior mean, given `sample` if that is larger."""
-        design = Design(self.predictor(), self.drift, self.likelihood, sample or self.sample)
+        design = Design(self.predictor(), self.likelihood, sample or self.sample)
         prior = Prior(*map(np.concatenate, zip(*self.priors, strict=True)))
         inflation = design.inflation(self.coefficients)
         posterior = fit_posterior(design.expand, prior, self.coefficients, inflation)
         self.coefficients, self.inflation = posterior.mean, inflation
         return posterior
 
-    def residuals(self) -> tuple[Array, Array]:
-        """By patient: the log likelihood's derivative, and that derivative's variance."""
+    def cells(self) -> Cells:
+        """At the current coefficients, and divided by the typical design effect."""
         sample = self.sample
         by_arm = self.predictor()(sample.x, sample.bins)
-        own = by_arm[np.minimum(sample.arm, len(by_arm) - 1), :, np.arange(len(sample.arm))]
-        _, residual, mass = self.likelihood(sample)(own.T)
+        arm = np.minimum(sample.arm, len(by_arm) - 1)  # a model of the arm itself has one
+        _, score, weight = self.likelihood(sample)(np.choose(arm, by_arm))
         in_covariates = self.feature[: len(self.inflation)] != 0
-        weight = sample.weight / np.median(self.inflation[in_covariates])
-        return weight * residual.sum(axis=0), weight * mass.sum(axis=0)
+        own = (sample.weight / np.median(self.inflation[in_covariates])).astype(np.float32)
+        return Cells(own * score, own * weight, arm)
+
+    def notable_features(self, most: int) -> Array:
+        """(features, patients): the constant, and those beyond the lines that weigh the most."""
+        terms = self.predictor()
+        size = np.bincount(
+            terms.feature, np.abs(self.coefficients), sum(self.features.indices.shape)
+        )
+        size[self.lines], size[0] = 0, np.inf
+        order = np.argsort(-size, kind="stable")[: 1 + most]
+        return self.features(self.sample.x, self.sample.bins)[order[size[order] > 0.05]]
 
     def predictor(self) -> Predictor:
         feature = self.feature % sum(self.features.indices.shape)
         terms = feature, self.contrast, self.profile, self.coefficients
         return Predictor(self.features, *terms, np.empty((0, len(feature)), np.float32))
+
+
+def stack_products(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Columns and tables of products, with tables of ones where some have fewer factors."""
+    factors, bins = (max(tables.shape[axis] for _, tables in parts) for axis in (1, 2))
+    count = sum(len(columns) for columns, _ in parts)
+    all_columns, all_tables = (
+        np.empty((count, factors), int),
+        np.ones((count, factors, bins), np.float32),
+    )
+    start = 0
+    for columns, tables in parts:
+        rows, own = slice(start, start := start + len(columns)), columns.shape[1]
+        all_columns[rows] = columns[:, :1]
+        all_columns[rows, :own], all_tables[rows, :own, : tables.shape[2]] = columns, tables
+    return all_columns, all_tables

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dslr.base.arrays import Array
+from dslr.base.arrays import Array, spread_out
 
 JUST_AFTER_ZERO = np.finfo(float).tiny
+SEARCHED_ROWS = 50_000  # the most that choose a model's terms; all estimate their coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,12 @@ class Sample:
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         given = {name: value for name, value in vars(self).items() if value is not None}
         return Sample(**{name: value.take(rows, axis=0) for name, value in given.items()})
+
+    def searched_rows(self) -> Array:
+        return spread_out(len(self.x), SEARCHED_ROWS)
+
+    def searched(self) -> "Sample":
+        return self.take(self.searched_rows())
 
     def causes(self) -> list["Sample"]:
         """A sample for the event of interest, and one for its competitors, if it has any."""

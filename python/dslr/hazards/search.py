@@ -1,9 +1,10 @@
-"""A screen of the many bends, steps and products that a model might need, by score tests.
+"""A screen of the many weak curves and products that a model might need, by score tests.
 
-What it finds is not taken as real. Each find keeps the small prior chance that it had among all
-the candidates, and the posterior weighs it.
+What it finds is not taken as real. Each find keeps the small prior probability that it had among
+all the candidates, and the posterior weighs it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,75 +18,86 @@ _MOST_FOUND = 8
 
 
 class Found(NamedTuple):
-    columns: Array  # (found, 2)
-    tables: Array  # (found, 2, bins)
-    chance: Array
+    columns: Array  # (found, factors)
+    tables: Array  # (found, factors, bins)
+    inclusion: Array
+
+
+def mean_curve(
+    shapes: Shapes,
+    columns: int | slice,
+    test: Callable[[Array], tuple[Array, Array]],
+    variance: float,
+) -> tuple[Array, Array, Array, Array]:
+    """The posterior mean over a column's candidate curves, one of which has a normal coefficient.
+
+    `test` gives the information and the score of (..., bins, candidates) tables. Returns the mean
+    curve; the same at the scale of one candidate; the log Bayes factor; and the log of the discount
+    that the curve's prior takes, since the curve was fitted to the scores that will judge it.
+    """
+    candidates = shapes.candidates[columns]
+    information, score = test(candidates)
+    joint = log_bayes_factor(information, score, variance) + shapes.log_prior[columns]
+    evidence = np.logaddexp.reduce(joint, axis=-1)
+    size = np.exp(joint - evidence[..., None]) * score / (information + 1 / variance)
+    curve = (candidates @ size[..., None].astype(np.float32))[..., 0]
+    unit = (curve / (np.abs(size).sum(axis=-1, keepdims=True) + 1e-20)).astype(np.float32)
+    own = log_bayes_factor(*test(unit[..., None]), variance)[..., 0]
+    return curve, unit, evidence, np.minimum(evidence - own, 0)
 
 
 class Search:
-    """Looks in the log likelihood's derivative by patient, `residual`, whose variance is `mass`."""
+    """Looks in the log likelihood's derivative by patient, `score`, whose variance is `weight`."""
 
     def __init__(
-        self, shapes: Shapes, bins: Array, residual: Array, mass: Array, size: float
+        self, shapes: Shapes, bins: Array, score: Array, weight: Array, size: float
     ) -> None:
         self.shapes, self.bins, self.variance = shapes, bins, size**2
-        self.mass = mass + 1e-12
-        self.residual = residual - self.mass * residual.sum() / self.mass.sum()
+        self.weight = weight + 1e-12
+        self.score = score - self.weight * score.sum() / self.weight.sum()
 
-    def curves(self, chance: Array, beyond_line: bool) -> Found:
+    def curves(self, inclusion: Array, beyond_line: bool) -> Found:
         """For the likeliest columns, the posterior mean of their candidate curves."""
         width, bins = self.shapes.line.shape
         slots = (self.bins + bins * np.arange(width)).ravel()
-        sums, mass = (
+        sums, weight = (
             np.bincount(slots, value.repeat(width), width * bins).reshape(width, bins)
-            for value in (self.residual, self.mass)
+            for value in (self.score, self.weight)
         )
-        total = self.mass.sum()
-        line = self.shapes.line - (mass * self.shapes.line).sum(axis=1, keepdims=True) / total
-        line *= beyond_line / (np.sqrt((mass * line**2).sum(axis=1, keepdims=True)) + 1e-9)
-        sums -= mass * line * (sums * line).sum(axis=1, keepdims=True)
-        moments = np.stack([sums, mass, mass * line], axis=1).astype(np.float32)
+        total = self.weight.sum()
+        line = self.shapes.line - (weight * self.shapes.line).sum(axis=1, keepdims=True) / total
+        line *= beyond_line / (np.sqrt((weight * line**2).sum(axis=1, keepdims=True)) + 1e-9)
+        sums -= weight * line * (sums * line).sum(axis=1, keepdims=True)
+        moments = np.stack([sums, weight, weight * line], axis=1).astype(np.float32)
 
         def test(tables: Array) -> tuple[Array, Array]:
-            pull, level, slope = np.moveaxis(moments @ tables, 1, 0).astype(float)
-            spread = (moments[:, [1]] @ tables**2)[:, 0] - level**2 / total - slope**2
-            return np.maximum(spread, 0), pull
+            score, level, slope = np.moveaxis(moments @ tables, 1, 0).astype(float)
+            information = (moments[:, [1]] @ tables**2)[:, 0] - level**2 / total - slope**2
+            return np.maximum(information, 0), score
 
-        known, pull = test(self.shapes.candidates)
-        joint = log_bayes_factor(known, pull, self.variance)
-        joint += np.log(self.shapes.candidate_chance + 1e-300)
-        factor = np.logaddexp.reduce(joint, axis=1)
-        size = np.exp(joint - factor[:, None]) * pull / (known + 1 / self.variance)
-        curve = self.shapes.candidates @ size[:, :, None].astype(np.float32)
-        curve /= np.abs(size).sum(axis=1)[:, None, None] + 1e-20
-        best = _likeliest(factor, chance)
-        # The curve was fitted to these residuals, so its prior gives back what it gained by that.
-        own_factor = log_bayes_factor(*test(curve), self.variance)[best, 0]
-        return Found(
-            np.column_stack([best, best]),
-            np.stack([curve[best, :, 0], np.ones((len(best), bins))], axis=1),
-            chance[best] * np.exp(np.minimum(factor[best] - own_factor, 0)),
-        )
+        _, curve, evidence, discount = mean_curve(self.shapes, slice(None), test, self.variance)
+        best = _likeliest(evidence, inclusion)
+        return Found(best[:, None], curve[best, None], inclusion[best] * np.exp(discount[best]))
 
     def products(self, columns: Array, expected: float) -> Found:
         """Products of the normal scores of two of `columns`; `expected` of them may be real."""
         first, second = np.triu_indices(len(columns), 1)
-        score = self.shapes.score[columns, self.bins[:, columns]].astype(np.float32)
-        pull = ((score * self.residual[:, None].astype(np.float32)).T @ score)[first, second]
+        values = self.shapes.normal_score[columns, self.bins[:, columns]].astype(np.float32)
+        score = ((values * self.score[:, None].astype(np.float32)).T @ values)[first, second]
         # The score of a rare pair of levels is far from normal, so its own square guards it.
-        known = np.maximum(*(weighted_gram(score**2, v) for v in (self.mass, self.residual**2)))
-        factor = log_bayes_factor(known[first, second], pull, self.variance)
-        chance = expected / max(len(first), 10)
+        variances = (weighted_gram(values**2, each) for each in (self.weight, self.score**2))
+        factor = log_bayes_factor(np.maximum(*variances)[first, second], score, self.variance)
+        inclusion = expected / max(len(first), 10)
         for _ in range(3):  # where some products are real, more are likely to be
-            real = expit(factor + logit(chance)).sum()
-            chance = (expected + real) / (len(first) + max(len(first), 10))
-        best = _likeliest(factor, chance)
+            real = expit(factor + logit(inclusion)).sum()
+            inclusion = (expected + real) / (len(first) + max(len(first), 10))
+        best = _likeliest(factor, inclusion)
         pairs = np.column_stack([columns[first[best]], columns[second[best]]])
-        return Found(pairs, self.shapes.score[pairs], np.full(len(best), chance))
+        return Found(pairs, self.shapes.normal_score[pairs], np.full(len(best), inclusion))
 
 
-def _likeliest(log_factor: Array, chance: Array | float) -> Array:
+def _likeliest(log_factor: Array, inclusion: Array | float) -> Array:
     """The best few of the candidates that the data favour and that are not far-fetched."""
-    log_odds = log_factor + np.log(chance)
+    log_odds = log_factor + np.log(inclusion)
     kept = np.flatnonzero((log_factor > 0.5) & (log_odds > -4))
     return kept[np.argsort(-log_odds[kept], kind="stable")[:_MOST_FOUND]]

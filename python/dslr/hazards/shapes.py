@@ -10,7 +10,8 @@ from dslr.prediction.binning import find_bins
 
 _FEWEST_BINS, _MOST_BINS = 64, 256
 _FINELY_BINNED = 200  # columns; the table of a column's steps grows as the square of its bins
-_BENDS = 3
+_BENDS = COSINES = 3
+_CANDIDATE_PRIOR = 0.3, 0.3, 0.3, 0.1  # of lines, hinges, steps and bumps
 _LEAST_IN_BIN = 8  # so that a stored model holds no one patient's value
 _QUANTILE_ROWS = 50_000
 
@@ -21,10 +22,11 @@ class Shapes:
 
     edges: Array
     line: Array
-    score: Array  # normal scores, standardised
+    normal_score: Array  # standardised
     bends: Array  # the leading ways in which a random walk over the quantiles leaves the line
-    candidates: Array  # lines, hinges and steps, standardised
-    candidate_chance: Array  # (columns, candidates)
+    cosines: Array  # of the rank, and about orthonormal
+    candidates: Array  # lines, hinges, steps and bumps, standardised
+    log_prior: Array  # (columns, candidates)
 
     @classmethod
     def of(cls, x: Array) -> "Shapes":
@@ -51,20 +53,35 @@ class Shapes:
         line = standardised(value[:, :, None], 1e-6)[:, :, 0]
         score = standardised(ndtri(rank)[:, :, None])[:, :, 0]
 
-        waves = np.arange(1, 2 * _BENDS + 1)
-        walk = np.cos(np.pi * rank[:, :, None] * waves) / waves
+        orders = np.arange(2 * _BENDS + 1)
+        cosines = np.cos(np.pi * rank[:, :, None] * orders)
+        walk = cosines[:, :, 1:] / orders[1:]
         walk -= share[:, None] @ walk
         walk -= line[:, :, None] * ((share * line)[:, None] @ walk)
         _, directions = np.linalg.eigh(walk.transpose(0, 2, 1) @ (share[:, :, None] * walk))
         bends = walk @ directions[:, :, : -_BENDS - 1 : -1]
 
+        # Gram-Schmidt leaves a column with few values no more cosines than it can have.
+        cosines = cosines[:, :, : 1 + COSINES]
+        gram = cosines.transpose(0, 2, 1) @ (share[:, :, None] * cosines)
+        lower = np.linalg.cholesky(gram + 1e-5 * np.eye(1 + COSINES))
+        cosines = np.linalg.solve(lower, cosines.transpose(0, 2, 1))[:, 1:].transpose(0, 2, 1)
+        cosines /= np.maximum(np.abs(cosines).max(axis=1, keepdims=True) / 2.5, 1)  # a rare level
+
+        off_centre = rank[:, :, None] - np.linspace(0.2, 0.8, 7)
+        bumps = [np.exp(-((off_centre / width) ** 2)) for width in (0.17, 0.3)]
         hinged = score[:, :, None] - np.array([-0.67, 0, 0.67])
         bent = [score**2, np.abs(score), np.maximum(hinged, 0), np.minimum(hinged, 0)]
         steps = np.broadcast_to(np.tri(bins, bins - 1, -1), (len(line), bins, bins - 1))
-        kinds = [standardised(np.dstack(k)) for k in ([value, score, 3.5 * rank], bent, [steps])]
+        straight = [value, score, 3.5 * rank]
+        kinds = [standardised(np.dstack(kind)) for kind in (straight, bent, [steps], bumps)]
         usable = [kind.any(axis=1) for kind in kinds]
-        chance = np.hstack([each / np.maximum(each.sum(1, keepdims=True), 1) for each in usable])
-        return cls(edges, line, score, bends, np.dstack(kinds).astype(np.float32), chance / 3)
+        prior = np.hstack([
+            whole * each / np.maximum(each.sum(axis=1, keepdims=True), 1)
+            for whole, each in zip(_CANDIDATE_PRIOR, usable, strict=True)
+        ])  # fmt: skip
+        cosines, candidates = (each.astype(np.float32) for each in (cosines, np.dstack(kinds)))
+        return cls(edges, line, score, bends, cosines, candidates, np.log(prior + 1e-300))
 
 
 def _edges(ordered: Array, bins: int) -> Array:

@@ -12,12 +12,12 @@ import numpy as np
 from dslr.base.arrays import Array, spread_out
 from dslr.base.parallel import Workers
 from dslr.errors import InputError
+from dslr.hazards.folds import assign_folds
 from dslr.hazards.sample import Sample
 from dslr.inference.equations import Equation, LoneUnitError, solve
 from dslr.learner.paper import Learned, learn_paper
 from dslr.learner.recipe import Recipe
 from dslr.prediction.half_samples import Allowance, HalfSamples, Refitted, refit_variance
-from dslr.scores.folds import assign_folds
 
 HALF_SAMPLES = 8
 _POOLED_PATIENTS = 400

@@ -1,7 +1,7 @@
 """The paper's Algorithm 1: plain nuisance models, one network, plain squared error."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dslr.learner.recipe import Recipe
 from dslr.learner.splits import prepare
 from dslr.networks.settings import Network
 from dslr.prediction.paper_model import PaperModel
-from dslr.scores import Scores
+from dslr.scores import Scores, score_of
 from dslr.scores.crossfit import Parts, held_out_rows, score_patients
 from dslr.scores.grid import ScoreGrid
 from dslr.scores.nuisances import Scoring, fit_nuisances
@@ -31,7 +31,7 @@ def learn_paper(
     sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers
 ) -> Learned:
     """The folds' networks pick the stopping epoch of the one that is trained on everyone."""
-    from dslr.networks.training import Problem, Schedule, train_best
+    from dslr.networks.training import Problem, train_best
 
     rng = np.random.default_rng(seed)
     sample, fold = prepare(sample, times, recipe, rng)
@@ -39,11 +39,12 @@ def learn_paper(
     weight = sample.weight * (sample.weight.sum() / (sample.weight @ sample.weight))
     sample, ascending = replace(sample, weight=weight), np.unique(times)
     nuisance_seed, network_seed = map(int, rng.integers(2**31, size=2))
-    parts, rows = Parts.zeros(sample, 2, times, ascending), list(held_out_rows(sample, fold))
+    parts, rows = Parts.zeros(sample, 2, times), list(held_out_rows(sample, fold))
     tasks = [(sample, *each, times, recipe.scoring, nuisance_seed) for each in rows]
     for (_, held_out), some in zip(rows, workers.map(_score_fold, tasks), strict=True):
         parts.add(held_out, some, recipe.repeats)
-    target = np.diff(parts.targets(sample.arm, recipe.scoring.min_propensity)[0], axis=1)[:, 0]
+    scores = parts.scores(sample.arm, fold, recipe.scoring.min_propensity)
+    target = _pseudo_outcomes(scores, np.unique(times, return_index=True)[1])
 
     root_weight = np.sqrt(weight).astype(np.float32)[:, None]
     # Train on the sign that makes the mean positive, so that swapping the arms only flips signs.
@@ -52,10 +53,8 @@ def learn_paper(
     members = range(recipe.folds + 1)
     problem = Problem(
         inputs=sample.x,
-        outputs=len(ascending),
-        residual=_residual,
-        by_row=(target, root_weight),
-        by_member=(),
+        target=target,
+        root_weight=root_weight,
         training=[np.flatnonzero(fold[0] != k) for k in members],
         held_out=[np.flatnonzero(fold[0] == k % recipe.folds) for k in members],
         # A fold's own loss has no say in when its network stops.
@@ -63,7 +62,7 @@ def learn_paper(
     )
     defaults = Network((128, 64, 32), 0.003, 100, max(64, min(len(weight) // 100, 1024)), 0.0)
     networks = [network.filled_from(defaults) for network in recipe.networks]
-    trained = train_best(problem, networks, Schedule(patience=5), network_seed, workers)
+    trained = train_best(problem, networks, network_seed, workers)
     if trained.curve.held_out_loss.min() > _DIVERGED * np.mean(np.square(target)) + 0.1:
         raise InputError(
             "The network diverged: it fits held-out patients far worse than no effect at all. "
@@ -72,18 +71,22 @@ def learn_paper(
     *without_fold, whole = (layers.times(sign) for layers in trained.layers)
     possible = ascending >= sample.time[sample.event].min()
     model = PaperModel(ascending, possible, whole, tuple(without_fold), trained.curve)
-    scores = parts.scores(sample.arm, fold, recipe.scoring.min_propensity)
     return Learned(model, trained.network, scores)
+
+
+def _pseudo_outcomes(scores: Scores, columns: Array) -> Array:
+    """In single precision, and in the order of memory that taking a batch needs."""
+    residual, inverse = scores.residual[0][:, columns], scores.inverse_propensity.astype(np.float32)
+    control, treated = (
+        score_of(scores.survival[arm, 0][:, columns], residual, inverse[arm]) for arm in (0, 1)
+    )
+    return np.ascontiguousarray(treated - control)
 
 
 def _score_fold(
     sample: Sample, outside: Array, inside: Array, times: Array, scoring: Scoring, seed: int
 ) -> Parts:
     training = sample.take(outside)
-    grid = ScoreGrid.of(training, times, np.unique(times))
+    grid = ScoreGrid.of(training, times)
     models = fit_nuisances(training, scoring, seed)
     return score_patients(sample.take(inside), models, grid, scoring)
-
-
-def _residual(output: Any, target: Any, root_weight: Any) -> Any:
-    return target.addcmul(root_weight, output, value=-1)

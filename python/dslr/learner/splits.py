@@ -8,9 +8,9 @@ from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.errors import InputError
 from dslr.hazards.clock import snap
+from dslr.hazards.folds import assign_folds
 from dslr.hazards.sample import JUST_AFTER_ZERO, Sample
 from dslr.learner.recipe import Recipe
-from dslr.scores.folds import assign_folds
 
 
 def sample_of(cohort: Cohort, known_chances: Array | None) -> Sample:

@@ -1,9 +1,10 @@
 """The default method: one member for all patients, and one without each fold.
 
-A member is a Bayesian hazard model and the network that corrects it. A fold's member is made from
-the patients outside that fold and from nothing else.
+A member is a Bayesian hazard model of each cause. A fold's member is made from the patients outside
+that fold and from nothing else.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,115 +13,96 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.base.parallel import Workers
 from dslr.hazards.clock import jump_times
+from dslr.hazards.models import fit_survival, fit_treatment
+from dslr.hazards.network_terms import NetworkTerms, default_network
 from dslr.hazards.sample import Sample
 from dslr.hazards.shapes import Shapes
-from dslr.hazards.terms import fit_survival, fit_treatment
-from dslr.learner.correction import Lesson, correct, taught_rows, training_times
 from dslr.learner.recipe import Recipe
 from dslr.learner.splits import prepare
 from dslr.networks.settings import Network
 from dslr.prediction.binning import find_bins, temper
+from dslr.prediction.format3_member import HazardMember
 from dslr.prediction.stable_model import StableModel
 from dslr.scores import Scores
 from dslr.scores.crossfit import Parts, held_out_rows, score_patients
 from dslr.scores.grid import ScoreGrid
-from dslr.scores.nuisances import OwnModels, fit_nuisances
+from dslr.scores.nuisances import OwnModels, Scoring, fit_nuisances
 
 _DRAWS = 400  # behind each interval; the splits share them
+# In a smaller cohort networks seldom find anything, and its many folds would take long to try them.
+_LEAST_FOR_FOLD_NETWORKS = 1200
+
+
+class _Fitted(NamedTuple):
+    member: HazardMember
+    network: NetworkTerms | None  # the event's
+    parts: Parts | None  # of the patients who were left out
 
 
 def cross_fit(sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers) -> Scores:
     """The scores alone."""
-    folds = _fit_folds(sample, times, recipe, np.random.default_rng(seed), workers, teach=False)
-    return folds.parts.scores(sample.arm, folds.fold, recipe.scoring.min_propensity)
+    return _fit_members(sample, times, recipe, seed, workers, whole=False)[2]
 
 
 def learn_stable(
     sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers
 ) -> tuple[StableModel, Network, Scores]:
-    rng = np.random.default_rng(seed)
-    sample, fold, shapes, taught, parts, lessons = _fit_folds(sample, times, recipe, rng, workers)
-    own_seed, network_seed = map(int, rng.integers(2**31, size=2))
-    rng, bound = np.random.default_rng(own_seed), recipe.scoring.min_propensity
-    (own,) = workers.map(_fit_own, [(sample, shapes, times, _DRAWS, rng)])
-    chosen = taught_rows(sample)
-    targets = (each[chosen] for each in parts.targets(sample.arm, bound))
-    lessons.append(Lesson.of(sample.take(chosen), own, taught, *targets, rng=rng))
-    (*members, whole), network, curve = correct(lessons, recipe.networks, network_seed, workers)
-    starts = range(0, len(members), recipe.folds)
+    shapes, (whole, *folds), scores = _fit_members(sample, times, recipe, seed, workers, whole=True)
+    members, starts = [one.member for one in folds], range(0, len(folds), recipe.folds)
     splits = tuple(tuple(members[start : start + recipe.folds]) for start in starts)
-    model = StableModel(shapes.edges, whole, splits, curve)
-    return model, network, parts.scores(sample.arm, fold, bound)
+    assert whole.network is not None
+    model = StableModel(shapes.edges, whole.member, splits, whole.network.training)
+    return model, whole.network.settings, scores
 
 
-class _Folds(NamedTuple):
-    sample: Sample
-    fold: Array
-    shapes: Shapes
-    taught: Array  # the times at which the network for new patients learns
-    parts: Parts
-    lessons: list[Lesson]
-
-
-def _fit_folds(
-    sample: Sample,
-    times: Array,
-    recipe: Recipe,
-    rng: np.random.Generator,
-    workers: Workers,
-    teach: bool = True,
-) -> _Folds:
+def _fit_members(
+    sample: Sample, times: Array, recipe: Recipe, seed: int, workers: Workers, whole: bool
+) -> tuple[Shapes, list[_Fitted], Scores]:
+    """With `whole`, the member for all patients comes first. No choice of folds changes it."""
+    rng = np.random.default_rng(seed)
     sample, fold = prepare(sample, times, recipe, rng)
     x = temper(sample.x)
     shapes = Shapes.of(x)
     sample = replace(sample, x=x, bins=find_bins(shapes.edges, x))
-    taught = training_times(sample, jump_times(sample, times), times) if teach else times[:0]
     rows = list(held_out_rows(sample, fold))
-    tasks = [
-        (sample, *each, shapes, times, taught, recipe, int(seed))
-        for each, seed in zip(rows, rng.integers(2**31, size=len(rows)), strict=True)
+    networks = recipe.networks if len(x) >= _LEAST_FOR_FOLD_NETWORKS else ()
+    shared = sample, shapes, times, recipe.scoring
+    tasks = [(*shared, None, recipe.networks, _DRAWS, seed)] * whole + [
+        (*shared, each, networks, _DRAWS // recipe.repeats, int(own_seed))
+        for each, own_seed in zip(rows, rng.integers(2**31, size=len(rows)), strict=True)
     ]
-    parts, lessons = Parts.zeros(sample, sample.arms, times, taught), []
-    for (_, held_out), (some, lesson) in zip(rows, workers.map(_fit_fold, tasks), strict=True):
-        parts.add(held_out, some, recipe.repeats)
-        lessons += lesson
-    return _Folds(sample, fold, shapes, taught, parts, lessons)
+    parts, members = Parts.zeros(sample, sample.arms, times), []
+    for place, fitted in enumerate(workers.map(_fit_member, tasks), -whole):
+        if fitted.parts is not None:
+            parts.add(rows[place][1], fitted.parts, recipe.repeats)
+        members.append(fitted._replace(parts=None))
+    return shapes, members, parts.scores(sample.arm, fold, recipe.scoring.min_propensity)
 
 
-def _fit_own(
-    sample: Sample, shapes: Shapes, times: Array, draws: int, rng: np.random.Generator
-) -> OwnModels:
-    treatment, jumps = fit_treatment(sample, shapes), jump_times(sample, times)
-    causes = [fit_survival(one, shapes, jumps, treatment, draws, rng) for one in sample.causes()]
-    clocks, hazards = zip(*causes, strict=True)
-    return OwnModels(clocks, hazards, treatment)
-
-
-def _fit_fold(
+def _fit_member(
     sample: Sample,
-    outside: Array,
-    inside: Array,
     shapes: Shapes,
     times: Array,
-    extra: Array,
-    recipe: Recipe,
+    scoring: Scoring,
+    rows: tuple[Array, Array] | None,
+    networks: Sequence[Network],
+    draws: int,
     seed: int,
-) -> tuple[Parts, list[Lesson]]:
-    """The scores of the fold's patients, and with `extra` times what its network learns from."""
-    training, rng, scoring = sample.take(outside), np.random.default_rng(seed), recipe.scoring
-    own = _fit_own(training, shapes, times, _DRAWS // recipe.repeats, rng)
-    models = fit_nuisances(training, scoring, seed, own)
-    grid = ScoreGrid.of(training, times, extra)
-    parts = score_patients(sample.take(inside), models, grid, scoring)
-    if not len(extra):
-        return parts, []
-
-    # The other folds' scores came from models that saw this fold, so its member makes its own.
-    # Another library's models would fit their training patients too well for that.
-    if (plain := scoring.with_own_models()) is not scoring:
-        models = fit_nuisances(training, plain, seed, own)
-    taught = training_times(training, own.clocks[0].jumps, times)
-    pupils = training.take(taught_rows(training))
-    scored = score_patients(pupils, models, ScoreGrid.of(pupils, taught[-1:], taught), scoring)
-    targets = scored.targets(pupils.arm, scoring.min_propensity)
-    return parts, [Lesson.of(pupils, own, taught, *targets, rng=rng)]
+) -> _Fitted:
+    """`rows` are those to train on and those to score."""
+    training, rng = sample if rows is None else sample.take(rows[0]), np.random.default_rng(seed)
+    default = default_network(len(training.x), thorough=rows is None)
+    networks = [network.filled_from(default) for network in networks]
+    treatment, jumps = fit_treatment(training, shapes), jump_times(training, times)
+    causes, learned = zip(
+        *(
+            fit_survival(one, shapes, jumps, treatment, networks, draws, rng)
+            for one in training.causes()
+        ),
+        strict=True,
+    )
+    if rows is None:
+        return _Fitted(HazardMember(causes), learned[0], None)
+    models = fit_nuisances(training, scoring, seed, OwnModels(causes, treatment))
+    parts = score_patients(sample.take(rows[1]), models, ScoreGrid.of(training, times), scoring)
+    return _Fitted(HazardMember(causes), None, parts)

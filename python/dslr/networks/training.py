@@ -1,9 +1,8 @@
-"""Train every member's network at once, as batched matrix products. Only this imports torch."""
+"""Train the paper's networks all at once, as batched matrix products. Only this imports torch."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,33 +10,25 @@ import torch
 
 from dslr.base.arrays import Array
 from dslr.base.parallel import Workers
+from dslr.networks.batches import batches, initial_weights, member_layers
 from dslr.networks.settings import Network
 from dslr.prediction.layers import Layers, TrainingCurve
 
 _HELD_OUT_ROWS = 10_000
 _MOST_STEPS_PER_CHECK = 64
+_PATIENCE = 5  # checks without progress before a member stops
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Each member minimises the mean square of residual(its outputs, *by_row, *by_member)."""
+    """Each member minimises the mean square of `target` less `root_weight` times its outputs."""
 
     inputs: Array  # (rows, inputs)
-    outputs: int
-    residual: Callable[..., Any]
-    by_row: tuple[Array, ...]
-    by_member: tuple[Array, ...]
+    target: Array  # (rows, outputs)
+    root_weight: Array  # (rows, 1)
     training: list[Array]  # each member's rows
     held_out: list[Array]
     judges: Array  # (members, members): whose held-out losses decide what each member keeps
-
-
-@dataclass(frozen=True)
-class Schedule:
-    patience: int  # checks without progress before a member stops
-    least_steps_per_check: int = 1
-    from_zero: bool = False  # start from a zero last layer, which may also be the answer
-    averaging: float = 0.0  # the memory of the running mean of the weights that is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +42,15 @@ class Trained:
 
 
 def train_best(
-    problem: Problem, networks: Sequence[Network], schedule: Schedule, seed: int, workers: Workers
+    problem: Problem, networks: Sequence[Network], seed: int, workers: Workers
 ) -> Trained:
     """Each member gets the network, and the check, at which its judges' loss was least."""
     with _one_torch_thread():
-        tried = list(workers.map(_train, [(problem, one, schedule, seed) for one in networks]))
+        tried = list(workers.map(_train, [(problem, one, seed) for one in networks]))
     losses = np.array([each.losses for each in tried])
     layers = [tried[best].layers[k] for k, best in enumerate(losses.argmin(axis=0))]
     last = tried[losses[:, -1].argmin()]
     return Trained(last.network, layers, losses.min(axis=0), last.curve)
-
-
-def residuals(problem: Problem, member: int, layers: Layers) -> Array:
-    """A member's residuals on its held-out rows, with these layers."""
-    rows = problem.held_out[member]
-    arguments = [layers(problem.inputs[rows]), *(each[rows] for each in problem.by_row)]
-    arguments += [each[member] for each in problem.by_member]
-    with _one_torch_thread():
-        return problem.residual(*(torch.from_numpy(each[None]) for each in arguments))[0].numpy()
 
 
 @contextmanager
@@ -85,40 +67,30 @@ def _one_torch_thread() -> Iterator[None]:
 class _Ensemble:
     """All members' parameters in one (members, parameters) tensor."""
 
-    def __init__(self, problem: Problem, network: Any, from_zero: bool, rng: np.random.Generator):
-        self.problem = problem
-        sizes = list(pairwise([problem.inputs.shape[1], *network.hidden, problem.outputs]))
-        self.shapes = [shape for a, b in sizes for shape in ((a, b), (1, b))]
-        limits = [a**-0.5 for a, _ in sizes[:-1]] + [0 if from_zero else sizes[-1][0] ** -0.5]
-        limit = np.repeat(limits, [(a + 1) * b for a, b in sizes])
-        start = rng.uniform(-1, 1, (len(problem.training), len(limit))) * limit
-        self.flat = torch.from_numpy(start.astype(np.float32))
+    def __init__(self, problem: Problem, network: Any, rng: np.random.Generator):
+        units = [problem.inputs.shape[1], *network.hidden, problem.target.shape[1]]
+        start, self.shapes = initial_weights(units, len(problem.training), rng)
+        self.problem, self.flat = problem, torch.from_numpy(start)
 
     def split(self, flat: torch.Tensor) -> list[torch.Tensor]:
         parts = flat.split([a * b for a, b in self.shapes], dim=1)
         return [part.unflatten(1, shape) for part, shape in zip(parts, self.shapes, strict=True)]
 
     def batch(self, rows: Array) -> list[torch.Tensor]:
-        """The inputs and the residual's arguments, for (members, batch) rows."""
-        problem = self.problem
-        by_row = (each.take(rows, axis=0) for each in (problem.inputs, *problem.by_row))
-        return [torch.from_numpy(each) for each in (*by_row, *problem.by_member)]
+        """For (members, batch) rows."""
+        by_row = self.problem.inputs, self.problem.target, self.problem.root_weight
+        return [torch.from_numpy(each.take(rows, axis=0)) for each in by_row]
 
     def losses(self, parameters: list[torch.Tensor], batch: list[torch.Tensor]) -> torch.Tensor:
-        hidden, *arguments = batch
+        hidden, target, root_weight = batch
         for depth in range(0, len(parameters), 2):
             hidden = hidden.relu_() if depth else hidden
             hidden = torch.baddbmm(parameters[depth + 1], hidden, parameters[depth])
-        return self.problem.residual(hidden, *arguments).square().mean(dim=(1, 2))
+        return target.addcmul(root_weight, hidden, value=-1).square().mean(dim=(1, 2))
 
     def layers(self, flat: torch.Tensor) -> list[Layers]:
         parts = [part.numpy() for part in self.split(flat)]
-        return [
-            Layers(
-                tuple(w[k].copy() for w in parts[::2]), tuple(b[k, 0].copy() for b in parts[1::2])
-            )
-            for k in range(len(flat))
-        ]
+        return [member_layers(parts, k) for k in range(len(flat))]
 
 
 class _Adam:
@@ -146,32 +118,21 @@ def _within_class(flat: torch.Tensor, network: Network) -> torch.Tensor:
     return flat
 
 
-def _batches(groups: list[Array], size: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Endless (members, size) rows, each member going through its own patients in turn."""
-    length = -(-max(map(len, groups)) // size) * size
-    while True:
-        order = np.array([np.resize(rng.permutation(rows), length) for rows in groups])
-        for start in range(0, length, size):
-            yield order[:, start : start + size]
-
-
-def _train(problem: Problem, network: Any, schedule: Schedule, seed: int) -> Trained:
+def _train(problem: Problem, network: Any, seed: int) -> Trained:
     with _one_torch_thread():
-        return _descend(problem, network, schedule, np.random.default_rng(seed))
+        return _descend(problem, network, np.random.default_rng(seed))
 
 
-def _descend(
-    problem: Problem, network: Any, schedule: Schedule, rng: np.random.Generator
-) -> Trained:
-    ensemble = _Ensemble(problem, network, schedule.from_zero, rng)
+def _descend(problem: Problem, network: Any, rng: np.random.Generator) -> Trained:
+    ensemble = _Ensemble(problem, network, rng)
     flat = _within_class(ensemble.flat, network)
     parameters = [part.detach().requires_grad_() for part in ensemble.split(flat)]
-    adam, kept, best = _Adam(flat, network.learning_rate), flat.clone(), flat.clone()
+    adam, best = _Adam(flat, network.learning_rate), flat.clone()
 
     size = min(network.batch_size, min(map(len, problem.training)))
     steps_per_epoch = -(-max(map(len, problem.training)) // size)
     steps = network.epochs * steps_per_epoch
-    check_every = max(min(steps_per_epoch, _MOST_STEPS_PER_CHECK), schedule.least_steps_per_check)
+    check_every = min(steps_per_epoch, _MOST_STEPS_PER_CHECK)
     count = min(max(map(len, problem.held_out)), _HELD_OUT_ROWS)
     held_out = ensemble.batch(
         np.array([np.resize(rng.permutation(rows), count) for rows in problem.held_out])
@@ -182,33 +143,30 @@ def _descend(
     least, waited = np.full(len(flat), np.inf), np.zeros(len(flat), int)
 
     def check(step: int, training_losses: list[Array]) -> None:
-        candidate = _within_class(kept.clone(), network)
-        losses = ensemble.losses(ensemble.split(candidate), held_out).numpy().astype(float)
+        losses = ensemble.losses(ensemble.split(flat), held_out).numpy().astype(float)
         losses = judges @ np.nan_to_num(losses, nan=1e30, posinf=1e30)
         # A member that has run out of patience stays as it is, however long the others go on.
-        running = waited < schedule.patience
-        better = running & (losses < least) & candidate.isfinite().all(dim=1).numpy()
+        running = waited < _PATIENCE
+        better = running & (losses < least) & flat.isfinite().all(dim=1).numpy()
         least[better], waited[:] = losses[better], np.where(better, 0, waited + 1)
-        best[torch.from_numpy(better)] = candidate[torch.from_numpy(better)]
+        best[torch.from_numpy(better)] = flat[torch.from_numpy(better)]
         if running[-1]:
-            trained = np.mean([each[-1] for each in training_losses or [losses]])
+            trained = np.mean([each[-1] for each in training_losses])
             history.append((step / steps_per_epoch, float(trained), losses[-1]))
 
-    if schedule.from_zero:
-        check(0, [])
     recent = []
-    for step, rows in zip(range(1, steps + 1), _batches(problem.training, size, rng), strict=False):
+    for step, rows in zip(range(1, steps + 1), batches(problem.training, size, rng), strict=False):
         losses = ensemble.losses(parameters, ensemble.batch(rows))
         gradients = torch.autograd.grad(losses.sum(), parameters)
         adam.step(torch.cat([part.flatten(1) for part in gradients], 1))
         if network.weight_decay:
             flat.mul_(max(1 - network.learning_rate * network.weight_decay, 0))
-        kept.lerp_(_within_class(flat, network), max(1 - schedule.averaging, 1 / step))
+        _within_class(flat, network)
         recent.append(losses.detach().numpy())
         if step % check_every == 0 or step == steps:
             check(step, recent)
             recent.clear()
-            if (waited >= schedule.patience).all():
+            if (waited >= _PATIENCE).all():
                 break
     curve = TrainingCurve(*np.array(history).T.copy())
     return Trained(network, ensemble.layers(best), least, curve)

@@ -10,10 +10,10 @@ from dslr.base.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """A constant, the covariates, products of two tables, and then indices of all those."""
+    """A constant, the covariates, products of tables, and then indices of all those."""
 
-    columns: Array  # (products, 2)
-    tables: Array  # (products, 2, bins); the second is all ones for a curve in one covariate
+    columns: Array  # (products, factors)
+    tables: Array  # (products, factors, bins); a factor that is not needed is all ones
     indices: Array  # (1 + columns + products, indices)
 
     def __call__(self, x: Array, bins: Array) -> Array:
@@ -21,9 +21,9 @@ class Features:
         width, plain = 1 + x.shape[1], len(self.indices)
         values = np.empty((plain + self.indices.shape[1], len(x)), x.dtype)
         values[0], values[1:width] = 1, x.T
-        starts = self.tables.shape[2] * np.arange(self.columns.size).reshape(-1, 2, 1)
+        starts = self.tables.shape[2] * np.arange(self.columns.size).reshape(*self.columns.shape, 1)
         factors = self.tables.take(bins.T[self.columns] + starts)
-        np.multiply(factors[:, 0], factors[:, 1], out=values[width:plain])
+        np.prod(factors, axis=1, dtype=factors.dtype, out=values[width:plain])
         values[plain:] = self.indices.T.astype(x.dtype) @ values[:plain]
         return values
 

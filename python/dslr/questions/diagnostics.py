@@ -1,6 +1,7 @@
 """Tables that show whether the data can bear a fit's conclusions."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,13 @@ from dslr.cohort import Cohort
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference import support
 from dslr.inference.targets import tilt
+from dslr.prediction.format3_member import FLEXIBLE_PARTS, HazardMember
+from dslr.prediction.stable_model import StableModel
 from dslr.questions.common import Report, mean_table, stacked
 from dslr.scores import Scores
 
 _KEYS = ("arm", "chance_of", "low", "term", "quantity")
+_LEAST_USED = 0.05  # moves a probability by under two points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +34,7 @@ class Diagnostics(Report):
     training: pd.DataFrame
     warnings: tuple[str, ...]
     early_risk_sets: pd.DataFrame | None = None
+    flexible: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         worst = self.balance["after"].abs().nlargest(5).index
@@ -40,6 +45,7 @@ class Diagnostics(Report):
             "Early risk sets": self.early_risk_sets,
             "Effective sample size": self.effective_sample_size,
             "Beyond the bounds": self.bounded,
+            "Flexible parts of the hazard model": self.flexible,
         }
         tables = (
             f"{title}\n{table.round(3).to_string(index=False)}"
@@ -68,6 +74,9 @@ def diagnose(fit: Fit) -> Diagnostics:
           risk set fills, and the cumulative hazard that passes before it holds 10 patients.
         - `effective_sample_size`: what each arm is worth after weighting, clusters aside.
         - `bounded`: patients beyond `min_propensity` and `min_censoring`.
+        - `flexible`: whether each flexible `part` of the default's hazard model was `used`, and the
+          standard deviation that it adds to the log hazard's `prognosis` and treatment `effect`.
+          None for method "paper", and for a fit stored by an earlier release.
         - `training`: the network's loss by epoch.
         - `warnings`: the messages raised while fitting.
 
@@ -83,7 +92,7 @@ def diagnose(fit: Fit) -> Diagnostics:
         name: mean_table([first[name], *(each[name] for each in others)], _KEYS)
         for name in ("overlap", "propensity", "balance", "effective_sample_size", "bounded")
     }
-    return replace(first, **means)  # type: ignore[arg-type]
+    return replace(first, **means, flexible=_flexible_parts(fit))  # type: ignore[arg-type]
 
 
 def _diagnose(fit: Fit) -> Diagnostics:
@@ -110,6 +119,19 @@ def _diagnose(fit: Fit) -> Diagnostics:
             }
         ),
         warnings=tuple(fit.warnings),
+    )
+
+
+def _flexible_parts(fit: Fit) -> pd.DataFrame | None:
+    """Of the model that serves new patients."""
+    members = [one.model.whole for one in fit.completed if isinstance(one.model, StableModel)]
+    sizes = [[c.flexible for c in one.causes] for one in members if isinstance(one, HazardMember)]
+    if not sizes:
+        return None
+    prognosis, effect = np.mean(sizes, axis=0).reshape(-1, 2).T
+    keys = product(("event", "competing")[: len(sizes[0])], FLEXIBLE_PARTS)
+    return pd.DataFrame(keys, columns=["cause", "part"]).assign(
+        used=np.maximum(prognosis, effect) > _LEAST_USED, prognosis=prognosis, effect=effect
     )
 
 

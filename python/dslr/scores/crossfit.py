@@ -7,7 +7,7 @@ import numpy as np
 
 from dslr.base.arrays import Array, row_chunks
 from dslr.hazards.sample import Sample
-from dslr.scores import Scores, score_of
+from dslr.scores import Scores
 from dslr.scores.grid import ScoreGrid
 from dslr.scores.nuisances import Nuisances, Scoring
 from dslr.scores.residuals import augmented_residual, integrated_residual, weighted_residual
@@ -20,17 +20,15 @@ class Parts:
     chances: Array  # (n, arms + 1): of each arm, and of being followed to the last time
     survival: Array  # (arms, causes, n, times)
     residual: Array  # (causes, n, times)
-    # For the event of interest alone, with the residual last.
-    rmst: Array  # (arms + 1, n, times): the control's integral, and each other arm's gain on it
-    extra: Array  # (arms + 1, n, extra times)
+    # For the event of interest: the control's integral, each other arm's gain, and the residual's.
+    rmst: Array  # (arms + 1, n, times)
 
     @classmethod
-    def zeros(cls, patients: Sample, arms: int, reported: Array, extra: Array) -> "Parts":
+    def zeros(cls, patients: Sample, arms: int, reported: Array) -> "Parts":
         rows, causes = len(patients.x), 1 if patients.competing is None else 2
         shapes = (arms, causes), (causes,), (arms + 1,)
         survival, residual, rmst = (np.zeros((*s, rows, len(reported)), np.float32) for s in shapes)
-        at_extra = np.zeros((arms + 1, rows, len(extra)), np.float32)
-        return cls(np.zeros((rows, arms + 1)), survival, residual, rmst, at_extra)
+        return cls(np.zeros((rows, arms + 1)), survival, residual, rmst)
 
     def add(self, rows: Array, some: "Parts", splits: int) -> None:
         """One split's share. Parts are averaged, not estimates, so that subgroups still add up."""
@@ -39,11 +37,12 @@ class Parts:
                 whole[..., rows[chunk], :] += part[..., chunk, :] / splits
 
     def scores(self, arm: Array, fold: Array, bound: Array) -> Scores:
+        inverse = 1 / np.maximum(self.chances.T[:-1], bound[:, None])
         return Scores(
             fold=fold,
             propensity=self.chances.T[:-1].copy(),
             min_propensity=bound,
-            inverse_propensity=self._inverse(bound) * (arm == np.arange(len(bound))[:, None]),
+            inverse_propensity=inverse * (arm == np.arange(len(bound))[:, None]),
             survival=self.survival,
             residual=self.residual,
             rmst_control=self.rmst[0],
@@ -51,17 +50,6 @@ class Parts:
             rmst_residual=self.rmst[-1],
             least_censoring_survival=self.chances[:, -1].astype(np.float32),
         )
-
-    def targets(self, arm: Array, bound: Array) -> tuple[Array, Array]:
-        """Each arm's score, (n, arms, extra times), and a precision that depends on x alone."""
-        inverse, (*modelled, residual) = self._inverse(bound).astype(np.float32), self.extra
-        scores = [
-            score_of(one, residual, inverse[k] * (arm == k)) for k, one in enumerate(modelled)
-        ]
-        return np.stack(scores, axis=1), 1 / inverse.sum(axis=0)
-
-    def _inverse(self, bound: Array) -> Array:
-        return 1 / np.maximum(self.chances.T[:-1], bound[:, None])
 
 
 def held_out_rows(sample: Sample, fold: Array) -> Iterator[tuple[Array, Array]]:
@@ -75,7 +63,7 @@ def held_out_rows(sample: Sample, fold: Array) -> Iterator[tuple[Array, Array]]:
 
 
 def score_patients(patients: Sample, models: Nuisances, grid: ScoreGrid, scoring: Scoring) -> Parts:
-    parts = Parts.zeros(patients, len(models.censoring), grid.reported, grid.extra)
+    parts = Parts.zeros(patients, len(models.censoring), grid.reported)
     for arm in range(len(models.censoring)):
         in_arm = np.flatnonzero(patients.arm == arm)
         for chunk in row_chunks(len(in_arm), len(grid.times)):
@@ -106,7 +94,7 @@ def _score_arm(
         residual = weighted_residual(some.time, some.event, grid.times, *plain)[None]
 
     control, others, event = curves[0, 0], curves[1:, 0], some.causes()[0].event
-    reported, extra = (np.searchsorted(grid.times, t) for t in (grid.reported, grid.extra))
+    reported = np.searchsorted(grid.times, grid.reported)
     integrals = [
         grid.reported + (control - 1) @ grid.integral,
         *((others - control) @ grid.integral),
@@ -117,5 +105,4 @@ def _score_arm(
         curves[..., reported],
         residual[..., reported],
         np.array(integrals, np.float32),
-        np.concatenate([curves[:, 0][..., extra], residual[:1][..., extra]]),
     )

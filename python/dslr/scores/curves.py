@@ -15,9 +15,9 @@ from dslr.hazards.clock import event_quantiles
 from dslr.hazards.likelihoods import free_of_causes
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.hazards.sample import Sample
-from dslr.prediction.baseline import Clock, last_jump
+from dslr.prediction.baseline import last_jump
+from dslr.prediction.format3_member import Hazard
 from dslr.prediction.incidence import hazard_of, survival
-from dslr.prediction.predictor import Predictor
 from dslr.scores.cox import cox_coefficients, relative_risk
 
 # Enough to keep a fit finite with more covariates than events, and too little to matter otherwise.
@@ -48,8 +48,9 @@ def proportional_hazards(sample: Sample, log_risk: Callable[[Sample], Array]) ->
     return curves
 
 
-def stepwise_hazards(clock: Clock, log_hazard: Predictor) -> ArmModel:
+def stepwise_hazards(log_hazard: Hazard) -> ArmModel:
     """Each arm's curves from the default method's hazard model. They are read from the right."""
+    clock = log_hazard.clock
 
     def curves(patients: Sample) -> Reader:
         hazard = hazard_of(log_hazard(patients.x, patients.bins))

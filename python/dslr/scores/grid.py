@@ -15,19 +15,15 @@ _CENSORING_STEPS, _ENTRY_STEPS = 12, 24
 
 @dataclass(frozen=True, eq=False)
 class ScoreGrid:
-    """Its steps come from the training patients and the reported times alone.
-
-    The `extra` times only subdivide them, and so change no score.
-    """
+    """Its steps come from the training patients and the reported times alone."""
 
     times: Array
     reported: Array
-    extra: Array
     middles: Array  # for each of `times`, the typical event time of the step around it
     integral: Array  # (times, reported): a curve on the grid, times this, is its integral
 
     @classmethod
-    def of(cls, sample: Sample, reported: Array, extra: Array) -> "ScoreGrid":
+    def of(cls, sample: Sample, reported: Array) -> "ScoreGrid":
         time, event, early = sample.time, sample.event, sample.time <= reported.max()
         inside = time[early & event]
         # Censoring and entry have edges of their own, so that no step hides a large change in G.
@@ -38,12 +34,9 @@ class ScoreGrid:
         edges = np.unique(
             np.concatenate([event_quantiles(inside, _EVENT_STEPS), *changes, reported])
         )
-        times = np.union1d(edges, extra)
         middles = _step_middles(edges, inside)
         # A curve makes its whole move across a step at that step's typical event time.
-        integral = np.zeros((len(times), len(reported)), np.float32)
-        integral[np.searchsorted(times, edges)] = time_in_steps(middles, reported)
-        return cls(times, reported, extra, middles[np.searchsorted(edges, times)], integral)
+        return cls(edges, reported, middles, time_in_steps(middles, reported).astype(np.float32))
 
 
 def _step_middles(edges: Array, event_times: Array) -> Array:

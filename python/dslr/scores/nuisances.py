@@ -1,7 +1,7 @@
 """The three models behind a score, fitted to one set of training patients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import softmax
 
 from dslr.base.arrays import Array
+from dslr.hazards.models import fit_relative_hazard
 from dslr.hazards.sample import Sample
-from dslr.hazards.terms import fit_relative_hazard
-from dslr.prediction.baseline import Clock
+from dslr.prediction.format3_member import Hazard
 from dslr.prediction.predictor import Predictor
 from dslr.scores.curves import (
     ArmModel,
@@ -36,14 +36,6 @@ class Scoring:
     min_censoring: float
     augmented: bool
 
-    def with_own_models(self) -> "Scoring":
-        """Itself, if it names no others."""
-        chance = None if self.propensity_model is None else "logistic"
-        chosen = self.survival_model, self.censoring_model, self.propensity_model
-        if chosen == ("cox", "cox", chance):
-            return self
-        return replace(self, survival_model="cox", censoring_model="cox", propensity_model=chance)
-
 
 class Nuisances(NamedTuple):
     survival: ArmModel  # of every arm and cause
@@ -54,8 +46,7 @@ class Nuisances(NamedTuple):
 class OwnModels(NamedTuple):
     """The default method's models, which stand in for plain Cox and logistic ones."""
 
-    clocks: tuple[Clock, ...]  # one for each cause
-    hazards: tuple[Predictor, ...]
+    causes: tuple[Hazard, ...]
     treatment: Predictor
 
 
@@ -74,13 +65,13 @@ def fit_nuisances(
         return by_arm(scoring.censoring_model, sample, "censoring_model")
 
     if own and is_named(scoring.survival_model, "cox"):
-        causes = list(map(stepwise_hazards, own.clocks, own.hazards))
+        causes = list(map(stepwise_hazards, own.causes))
     else:
         causes = [
             side_by_side(by_arm(scoring.survival_model, cause, "survival_model"))
             for cause in training.causes()
         ]
-    survival = competing(causes, own.clocks[0].jumps if own else np.zeros(1))
+    survival = competing(causes, own.causes[0].clock.jumps if own else np.zeros(1))
     censoring = unless_dead(training.censoring())
     if training.entry is not None:
         censoring = observed(training, causes, censoring, unless_dead(training.entering()))

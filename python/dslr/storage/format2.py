@@ -3,8 +3,6 @@
 This table is the format. When a class changes, the table stays, and its `build` adapts.
 """
 
-from typing import Any
-
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort, Encoder, Study, Term
 from dslr.cohort.columns import Column
@@ -22,18 +20,13 @@ from dslr.prediction.paper_model import PaperModel
 from dslr.prediction.predictor import Features, Predictor
 from dslr.prediction.stable_model import StableModel
 from dslr.scores import Scores
-from dslr.storage.tree import Record
-
-
-def _record(build: Any, arrays: str = "", /, **others: Any) -> Record:
-    return Record(build, dict.fromkeys(arrays.split(), Array) | others)
-
+from dslr.storage.tree import record
 
 _Label = str | int | float | None
 _Names = tuple[str, ...]
 
 SCHEMA = {
-    "fit": _record(
+    "fit": record(
         Fit,
         "times",
         study=Study,
@@ -46,7 +39,7 @@ SCHEMA = {
         warnings=_Names,
         imputations=tuple[Fit, ...],
     ),
-    "study": _record(
+    "study": record(
         Study,
         time=str,
         event=str,
@@ -65,7 +58,7 @@ SCHEMA = {
         first_entry=float,
         in_days=bool,
     ),
-    "settings": _record(
+    "settings": record(
         Settings,
         method=str,
         folds=int,
@@ -78,7 +71,7 @@ SCHEMA = {
         seed=int,
         repeats=int,
     ),
-    "network": _record(
+    "network": record(
         Network,
         hidden=tuple[int, ...] | None,
         learning_rate=float | None,
@@ -89,13 +82,13 @@ SCHEMA = {
         max_nonzero=int | None,
     ),
     # How covariates are encoded.
-    "encoder": _record(
+    "encoder": record(
         Encoder,
         variables=tuple[Variable, ...],
         terms=tuple[Term, ...],
         features=tuple[Feature, ...],
     ),
-    "variable": _record(
+    "variable": record(
         Variable,
         name=str,
         levels=_Names | None,
@@ -105,10 +98,10 @@ SCHEMA = {
         profile=tuple[float, ...],
         had_missing=bool,
     ),
-    "term": _record(Term, label=str, expression=str),
-    "encoded column": _record(Feature, label=str, term=int, part=int, center=float, factor=float),
+    "term": record(Term, label=str, expression=str),
+    "encoded column": record(Feature, label=str, term=int, part=int, center=float, factor=float),
     # The training patients.
-    "cohort": _record(
+    "cohort": record(
         Cohort,
         "x time event arm weight rows",
         cluster=Array | None,
@@ -118,70 +111,70 @@ SCHEMA = {
         competing=Array | None,
         entry=Array | None,
     ),
-    "index level": _record(
+    "index level": record(
         IndexLevel, name=_Label, kind=str, values=Array | tuple[_Label, ...], detail=str
     ),
-    "column": _record(Column, "values", name=str, levels=_Names | None),
-    "scores": _record(
+    "column": record(Column, "values", name=str, levels=_Names | None),
+    "scores": record(
         Scores,
         "fold propensity min_propensity inverse_propensity survival residual rmst_gain "
         "rmst_residual least_censoring_survival",
         rmst_control=Array | None,
     ),
     # The default method.
-    "stable model": _record(
+    "stable model": record(
         StableModel,
         "edges",
         whole=CorrectedMember,
         splits=tuple[tuple[CorrectedMember, ...], ...],
         training=TrainingCurve,
     ),
-    "member": _record(
+    "member": record(
         CorrectedMember,
         "summaries summary_centre shifts",
         clocks=tuple[Clock, ...],
         hazards=tuple[Predictor, ...],
         layers=Layers,
     ),
-    "clock": _record(Clock, "jumps reading edges"),
-    "hazard": _record(Predictor, "feature contrast profile coefficients draws", features=Features),
-    "features": _record(Features, "columns tables indices"),
-    "layers": _record(Layers, weights=tuple[Array, ...], biases=tuple[Array, ...]),
-    "training": _record(TrainingCurve, "epoch training_loss held_out_loss"),
+    "clock": record(Clock, "jumps reading edges"),
+    "hazard": record(Predictor, "feature contrast profile coefficients draws", features=Features),
+    "features": record(Features, "columns tables indices"),
+    "layers": record(Layers, weights=tuple[Array, ...], biases=tuple[Array, ...]),
+    "training": record(TrainingCurve, "epoch training_loss held_out_loss"),
     # The paper's method.
-    "paper model": _record(
+    "paper model": record(
         PaperModel,
         "times after_first_event",
         layers=Layers,
         members=tuple[Layers, ...],
         training=TrainingCurve,
     ),
-    "halves": _record(
+    "halves": record(
         HalfSamples,
         halves=tuple[PaperModel | old.StableModel, ...],
         survival=Allowance,
         rmst=Allowance | None,
     ),
-    "allowance": _record(Allowance, "times pooled least"),
+    "allowance": record(Allowance, "times pooled least"),
     # A default fit of format 1 that was saved again.
-    "format 1 model": _record(
+    "format 1 model": record(
         old.StableModel,
         "basis",
         clock=old.Clock,
         members=tuple[old.Member, ...],
         training=TrainingCurve,
     ),
-    "format 1 member": _record(
+    "format 1 member": record(
         old.Member,
         "summary_centre summary_scale weights average gap",
         anchor=old.Anchor,
         linear=old.Predictor,
         layers=Layers,
     ),
-    "format 1 clock": _record(old.Clock, "jumps progress"),
-    "format 1 anchor": _record(old.Anchor, "hazard", log_risk=old.Predictor),
-    "format 1 predictor": _record(
+    "format 1 clock": record(old.Clock, "jumps progress"),
+    "format 1 anchor": record(old.Anchor, "hazard", log_risk=old.Predictor),
+    "format 1 predictor": record(
         old.Predictor, "slopes intercepts", features=tuple[old.LearnedFeature, ...]
     ),
-    "format 1 feature": _record(old.LearnedFeature, "columns knots values"),
+    "format 1 feature": record(old.LearnedFeature, "columns knots values"),
 }

@@ -20,6 +20,11 @@ class Record(NamedTuple):
     fields: Mapping[str, Any]
 
 
+def record(build: Callable[..., Any], arrays: str = "", /, **others: Any) -> Record:
+    """`arrays` names the fields that are arrays."""
+    return Record(build, dict.fromkeys(arrays.split(), Array) | others)
+
+
 Schema = Mapping[str, Record]
 
 _DTYPES = {
@@ -32,7 +37,7 @@ class Flattener:
     """Turns a fit into a JSON-able tree, and collects its arrays' bytes without copying them."""
 
     def __init__(self, schema: Schema) -> None:
-        self.records = {record.build: (name, record.fields) for name, record in schema.items()}
+        self.records = {one.build: (name, one.fields) for name, one in schema.items()}
         self.blocks: list[bytes | memoryview] = []
         self.size = 0
 

@@ -1,0 +1,87 @@
+"""An allowance in the draws for what the model misses, measured by what it was found to need.
+
+The posterior takes the features as given, though the outcomes shaped them, and knows nothing of the
+structure that no feature holds. So each draw gains a normal error in prognosis and in the effect:
+
+    variance = 3 (variance between the 4 networks, which is the jackknife's)
+             + the sum over the kinds of term of a multiple of the variance that they explain
+             + a multiple of the mean effect's posterior variance.
+
+Where lines suffice, all but the last part are near 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dslr.base.arrays import Array, spread_out
+from dslr.hazards.contrasts import Contrasts
+from dslr.hazards.regression import Regression
+from dslr.prediction.format3_member import Hazard
+from dslr.prediction.predictor import Predictor
+
+_PATIENTS = 400
+# Smooth terms reach only part of what they detect; a shaped term's error is what its shape cost.
+_SMOOTH, _CURVATURE, _SCREENED, _SHAPE_ERROR = 2.0, 1.0, 0.15, 0.35
+_LEAST = np.array([0.125, 0.75])  # in prognosis, and in the effect
+_COURSE = 0.25  # the relative error of the effect's course over time, which all patients share
+
+
+class FlexibleTerms(NamedTuple):
+    """Where each kind stands among a model's terms."""
+
+    network: slice
+    selected: slice
+    shape_error: Array  # of the selected terms
+    screened: slice
+    smooth: slice
+    curvature: slice
+
+
+def measure_misfit(
+    model: Regression, hazard: Hazard, flexible: FlexibleTerms, arm: Contrasts
+) -> tuple[Array, Array]:
+    """The allowance's variances in (prognosis, effect), and the `flexible` of a `Hazard`."""
+    terms, some = hazard.terms, model.sample.take(spread_out(len(model.sample.x), _PATIENTS))
+    x, patterns = some.x[:, : model.width], terms.contrast.T[:, None] * terms.profile.T
+    values = terms.features(hazard.inputs(x), some.bins)[terms.feature]
+
+    def variances(deviation: Array) -> Array:
+        """Of (arms, ...) deviations from 0. The effect's is between two typical arms."""
+        prognosis = np.tensordot(arm.share, deviation, 1)
+        return np.array([np.mean(prognosis**2), 2 * deviation.var(axis=0, ddof=1).mean()])
+
+    def explained(kind: slice, factor: Array | float = 1.0) -> Array:
+        log_hazard = patterns[..., kind] * (terms.coefficients[kind] * factor) @ values[kind]
+        return variances(log_hazard - log_hazard.mean(axis=2, keepdims=True))
+
+    mean_effects = terms.draws[:, 1 : 1 + len(arm.sparse)] @ arm.sparse
+    smooth = explained(flexible.smooth)
+    allowance = (
+        _SMOOTH * smooth
+        + _CURVATURE * explained(flexible.curvature)
+        + _SCREENED * explained(flexible.screened)
+        + _SHAPE_ERROR * explained(flexible.selected, np.sqrt(flexible.shape_error))
+        + _LEAST * variances((mean_effects - mean_effects.mean(axis=0)).T)[1]
+    )
+    if count := len(hazard.networks):
+        each = np.array([terms(np.hstack([x, one(x)]), some.bins) for one in hazard.networks])
+        allowance += (count - 1) / count * sum(map(variances, each - each.mean(axis=0)))
+    return allowance, np.sqrt([explained(flexible.network), explained(flexible.selected), smooth])
+
+
+def misfit_draws(
+    terms: Predictor, allowance: Array, arm: Contrasts, rng: np.random.Generator
+) -> Array:
+    """Antithetic errors to add to the draws of `terms`.
+
+    They go to the first terms, the constant and the arms' contrasts. So all patients share a
+    draw's errors, which is right for one patient at a time.
+    """
+    spread = np.sqrt(allowance).repeat([1, len(arm.sparse)])
+    half = np.zeros_like(terms.draws[::2])
+    half[:, : len(spread)] = spread * rng.standard_normal((len(half), len(spread)))
+    varies = (np.ptp(terms.contrast, axis=1) > 0) & (np.ptp(terms.profile, axis=1) > 0)
+    course = varies & (terms.feature == 0)
+    half[:, course] = np.outer(rng.normal(0, _COURSE, len(half)), terms.coefficients[course])
+    return np.vstack([half, -half])

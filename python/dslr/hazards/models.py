@@ -1,0 +1,158 @@
+"""The models of treatment, censoring and survival: the order in which each gains its terms."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from dslr.base.arrays import Array, row_chunks
+from dslr.hazards import likelihoods, terms
+from dslr.hazards.clock import estimate_clock, jump_times
+from dslr.hazards.contrasts import Contrasts
+from dslr.hazards.interactions import add_interactions
+from dslr.hazards.lack_of_fit import add_smooth_terms
+from dslr.hazards.misfit import FlexibleTerms, measure_misfit, misfit_draws
+from dslr.hazards.network_terms import NetworkTerms, add_network_terms, learn_network_terms
+from dslr.hazards.regression import Patterns, Regression, stack_products
+from dslr.hazards.sample import Sample
+from dslr.hazards.shapes import Shapes
+from dslr.networks.settings import Network
+from dslr.prediction.baseline import Clock
+from dslr.prediction.format3_member import Hazard
+from dslr.prediction.incidence import hazard_of
+from dslr.prediction.predictor import Features, Predictor
+
+_ONE_PATTERN = Patterns(np.ones((1, 1)), np.ones((1, 1)), np.array([0.99]))
+
+
+def fit_treatment(sample: Sample, shapes: Shapes) -> Predictor:
+    """The log of each arm's probability, up to a term that the arms share.
+
+    Under a multinomial model each pair of arms is logistic (Begg and Gray, Biometrika 1984). An
+    arm's term is the mean of its log odds against every arm.
+    """
+    share, pairs = np.bincount(sample.arm) / len(sample.arm), []
+    for first, second in combinations(range(len(share)), 2):
+        some = sample if len(share) == 2 else sample.take(np.isin(sample.arm, (first, second)))
+        log_odds = _fit_log_odds(replace(some, arm=(some.arm == second).astype(np.int8)), shapes)
+        codes = np.zeros(len(share))
+        codes[[first, second]] = -share[second], share[first]
+        pairs.append(replace(log_odds, contrast=log_odds.contrast * codes))
+    return _sum_of(pairs)
+
+
+def _fit_log_odds(sample: Sample, shapes: Shapes) -> Predictor:
+    model = Regression(sample.searched(), likelihoods.treatment, 1, 1)
+    terms.add_intercept(model)
+    lines = terms.add_lines(model)
+    model.fit()
+    columns = terms.strongest(model.coefficients[lines])
+    add_interactions(model, shapes, columns, _ONE_PATTERN)
+    terms.add_found_prognosis(model, shapes, columns)
+    model.fit(sample)
+    return model.predictor()
+
+
+def fit_relative_hazard(sample: Sample) -> Predictor:
+    """The log relative hazard of censoring or of entry, which is taken to be constant."""
+    model, arm = _start(sample, estimate_clock(sample, jump_times(sample, np.zeros(1))))
+    lines = terms.add_lines(model)
+    model.fit()
+    terms.add_lines_by_arm(model, arm, terms.strongest(model.coefficients[lines]))
+    model.fit(sample)
+    return _mean_over_time(model.predictor())
+
+
+def fit_survival(
+    sample: Sample,
+    shapes: Shapes,
+    jumps: Array,
+    treatment: Predictor,
+    networks: Sequence[Network],
+    draws: int,
+    rng: np.random.Generator,
+) -> tuple[Hazard, NetworkTerms | None]:
+    """The log hazard of one cause, with draws from its posterior. `networks` may be empty."""
+    model, arm = _start(sample, estimate_clock(sample, jumps))
+    lines = terms.add_lines(model)
+    model.products(treatment.features.columns, treatment.features.tables)
+    log_odds = 2 * arm.plain @ treatment.contrast.T * treatment.coefficients
+    propensity = np.concatenate([model.index(np.bincount(treatment.feature, v)) for v in log_odds])
+    confounding = terms.add_propensity(model, propensity)
+    model.fit()
+    clock = _reset_clock(model, sample, jumps)
+
+    slopes = model.features.indices[:, propensity] @ model.coefficients[confounding]
+    slopes[model.lines] += model.coefficients[lines]
+    strength, prognosis = np.abs(slopes[model.lines]), model.index(slopes)
+    columns, learned = terms.strongest(strength), None
+
+    # The networks and the searches each start from the linear model. What one of them leaves of a
+    # structure is harder to learn than the whole, and the posterior weighs their two versions.
+    if networks:
+        learned = learn_network_terms(model, terms.patterns(2 * arm.dense, clock), networks, rng)
+    selected, shape_error = add_interactions(
+        model, shapes, columns, terms.patterns(arm.sparse, clock)
+    )
+    terms.add_found_prognosis(model, shapes, columns)
+    terms.add_found_modifiers(model, shapes, arm.sparse, strength)
+    screened = slice(selected.stop, len(model.feature))
+    terms.add_linear_modifiers(model, arm.sparse, strength)
+    terms.add_indices(model, arm, clock, prognosis, propensity)
+    from_network, sample = add_network_terms(model, learned, sample)
+    model.fit()
+    smooth = add_smooth_terms(model, shapes, arm)
+    curvature = terms.add_curvature(model, shapes, arm.dense, clock, strength)
+
+    posterior = model.fit(sample)
+    drawn = posterior.draws(draws, rng).astype(np.float32)
+    fitted = replace(model.predictor(), coefficients=posterior.estimate(), draws=drawn)
+    hazard = Hazard(clock, fitted, learned.networks if learned else (), np.empty(0))
+    flexible = FlexibleTerms(from_network, selected, shape_error, screened, smooth, curvature)
+    allowance, sizes = measure_misfit(model, hazard, flexible, arm)
+    fitted = replace(fitted, draws=drawn + misfit_draws(fitted, allowance, arm, rng))
+    return replace(hazard, terms=fitted, flexible=sizes), learned
+
+
+def _start(sample: Sample, clock: Clock) -> tuple[Regression, Contrasts]:
+    """A hazard that depends on time and the arm alone, and the contrasts of the arms."""
+    arm, likelihood = Contrasts.of(sample.arm), partial(likelihoods.follow_up, clock)
+    model = Regression(sample.searched(), likelihood, sample.arms, len(clock.edges) - 1)
+    terms.add_time_and_arm(model, arm, clock)
+    return model, arm
+
+
+def _reset_clock(model: Regression, sample: Sample, jumps: Array) -> Clock:
+    """Move the baseline into the clock. The sickest leave first, so within a step the hazard of
+    those who remain falls against any one patient's."""
+    baseline = (model.feature == 0) & (np.ptp(model.contrast, axis=1) == 0)
+    model.coefficients[baseline] = 0
+    flat, log_risk = _mean_over_time(model.predictor()), np.empty(len(sample.x))
+    for rows in row_chunks(*sample.x.shape):
+        log_risk[rows] = np.choose(sample.arm[rows], flat(sample.x[rows], sample.bins[rows])[:, 0])
+    clock = estimate_clock(sample, jumps, hazard_of(log_risk))
+    model.likelihood = partial(likelihoods.follow_up, clock)
+    return clock
+
+
+def _sum_of(parts: list[Predictor]) -> Predictor:
+    """Of predictors that have no indices and no draws."""
+    lines = len(parts[0].features.indices) - len(parts[0].features.columns)
+    starts = np.cumsum([0, *(len(part.features.columns) for part in parts)])
+    feature = np.concatenate(
+        [p.feature + at * (p.feature >= lines) for p, at in zip(parts, starts, strict=False)]
+    )
+    products = stack_products([(part.features.columns, part.features.tables) for part in parts])
+    features = Features(*products, np.empty((lines + starts[-1], 0)))
+    contrast, profile, coefficients = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("contrast", "profile", "coefficients")
+    )
+    no_draws = np.empty((0, len(feature)))
+    return Predictor(features, feature, contrast, profile, coefficients, no_draws)
+
+
+def _mean_over_time(predictor: Predictor) -> Predictor:
+    return replace(predictor, profile=predictor.profile.mean(axis=1, keepdims=True))

@@ -1,0 +1,112 @@
+"""Networks trained on the likelihood, whose outputs become features of the regression.
+
+Each network leaves out a part of the patients, and the regression sees every patient's outputs from
+the network that left them out (pre-validation: Tibshirani and Efron, 2002). So a network that has
+learnt only noise gets no weight. A new patient gets the mean of the networks.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dslr.base.arrays import Array, row_chunks, weighted_gram
+from dslr.hazards.folds import assign_folds
+from dslr.hazards.regression import Patterns, Regression
+from dslr.hazards.sample import SEARCHED_ROWS, Sample
+from dslr.networks.poisson import Rows, train_by_fold
+from dslr.networks.settings import Network
+from dslr.prediction.layers import Layers, TrainingCurve
+
+_NETWORKS = 4
+_OVER_TIME = 0.5  # scales the outputs that vary with time, so that the penalty weighs more on them
+_LEAST_Z = 1.5  # of an output that enters the regression
+_INCLUSION, _SLAB = 0.5, 1.0  # its coefficient's prior
+
+
+class NetworkTerms(NamedTuple):
+    networks: tuple[Layers, ...]  # with only the outputs that enter; none if none does
+    fold: Array  # each patient's, and so the network that left them out
+    contrast: Array  # (outputs, arms)
+    profile: Array  # (outputs, steps)
+    settings: Network
+    training: TrainingCurve
+
+
+def default_network(patients: int, thorough: bool) -> Network:
+    """300 steps; or if `thorough`, more in a large cohort."""
+    patients = min(patients, SEARCHED_ROWS)
+    size = max(patients / 2000, 1)
+    batch, steps = round(256 * size**0.3), 300 * size ** (0.6 * thorough)
+    steps_per_epoch = np.ceil(patients * (1 - 1 / _NETWORKS) / batch)
+    return Network((32, 16), 0.02, int(np.ceil(steps / steps_per_epoch)), batch, 0.0)
+
+
+def learn_network_terms(
+    model: Regression, patterns: Patterns, choices: Sequence[Network], rng: np.random.Generator
+) -> NetworkTerms:
+    """What the best of `choices` finds beyond `model`, with an output for each of `patterns`."""
+    sample, cells = model.sample, model.cells()
+    cluster = None if sample.cluster is None else np.unique(sample.cluster, return_inverse=True)[1]
+    cluster = None if cluster is None or cluster.max() < _NETWORKS - 1 else cluster
+    fold = assign_folds(sample.arm, sample.event, cluster, _NETWORKS, rng)
+    scale = np.where(np.ptp(patterns.profile, axis=1, keepdims=True) > 0, _OVER_TIME, 1)
+    contrast, profile = (
+        e.astype(np.float32) for e in (patterns.contrast, patterns.profile * scale)
+    )
+    by_step = (np.ascontiguousarray(each.T) for each in (cells.score, cells.weight))
+    data, seed = Rows(sample.x, contrast.T[sample.arm], *by_step), rng.integers(2**31)
+    with np.errstate(all="ignore"):  # a network that diverges is not used
+        tried = [
+            (*train_by_fold(data, profile, fold, choice, np.random.default_rng(seed)), choice)
+            for choice in choices
+        ]
+        losses = np.nan_to_num([curve.held_out_loss[-1] for _, curve, _ in tried], nan=np.inf)
+        trained, curve, settings = tried[losses.argmin()]
+        outputs = _held_out(trained, sample.x, fold)
+        used = _z_beyond_lines(sample.x, outputs, *cells.along(patterns.by_cell())) > _LEAST_Z
+        used &= np.abs(outputs).max(axis=0) < 50
+    centre = outputs[:, used].mean(axis=0)
+    networks = tuple(_with_outputs(one, used, centre) for one in trained if used.any())
+    return NetworkTerms(networks, fold, contrast[used], profile[used], settings, curve)
+
+
+def add_network_terms(
+    model: Regression, learned: NetworkTerms | None, sample: Sample
+) -> tuple[slice, Sample]:
+    """The new terms, and all of `sample` with the networks' outputs after its covariates."""
+    first = len(model.feature)
+    if learned is None or not learned.networks:
+        return slice(first, first), sample
+    # No network saw the patients outside the searched ones.
+    fold, searched = np.arange(len(sample.x)) % _NETWORKS, sample.searched_rows()
+    fold[searched] = learned.fold
+    outputs = _held_out(learned.networks, sample.x, fold)
+    features = model.columns(outputs[searched])[:, None]
+    for term in zip(features, learned.contrast, learned.profile, strict=True):
+        model.add(*term, inclusion=_INCLUSION, slab=_SLAB)
+    return slice(first, len(model.feature)), replace(sample, x=np.hstack([sample.x, outputs]))
+
+
+def _held_out(networks: Sequence[Layers], x: Array, fold: Array) -> Array:
+    outputs = np.empty((len(x), len(networks[0].biases[-1])), np.float32)
+    for k, network in enumerate(networks):
+        rows = np.flatnonzero(fold == k)
+        for chunk in row_chunks(len(rows), x.shape[1]):
+            outputs[rows[chunk]] = network(x[rows[chunk]])
+    return outputs
+
+
+def _with_outputs(network: Layers, used: Array, centre: Array) -> Layers:
+    (*weights, last_weight), (*biases, last_bias) = network.weights, network.biases
+    return Layers((*weights, last_weight[:, used]), (*biases, last_bias[used] - centre))
+
+
+def _z_beyond_lines(x: Array, outputs: Array, score: Array, weight: Array) -> Array:
+    """The score test of each output in its own pattern, adjusted for lines in the covariates."""
+    lines = np.hstack([np.ones((len(x), 1), x.dtype), x])
+    gram = weighted_gram(lines, weight[0]) + np.eye(lines.shape[1])
+    slopes = np.linalg.solve(gram, lines.T @ (weight[0][:, None] * outputs))
+    rest = (outputs - lines @ slopes.astype(x.dtype)).T
+    return (rest * score).sum(axis=1) / np.sqrt((rest**2 * weight).sum(axis=1) + 1e-6)

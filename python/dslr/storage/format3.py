@@ -1,0 +1,27 @@
+"""Format 3: the records of format 2, and those that it adds or changes (docs/model-file.md)."""
+
+from dslr.prediction.baseline import Clock
+from dslr.prediction.format2_member import CorrectedMember
+from dslr.prediction.format3_member import Hazard, HazardMember, LinkedFeatures
+from dslr.prediction.layers import Layers, TrainingCurve
+from dslr.prediction.predictor import Predictor
+from dslr.prediction.stable_model import StableModel
+from dslr.storage import format2
+from dslr.storage.tree import record
+
+_Member = HazardMember | CorrectedMember
+
+SCHEMA = format2.SCHEMA | {
+    "stable model": record(
+        StableModel,
+        "edges",
+        whole=_Member,
+        splits=tuple[tuple[_Member, ...], ...],
+        training=TrainingCurve,
+    ),
+    "member": record(HazardMember, causes=tuple[Hazard, ...]),
+    "cause": record(Hazard, "flexible", clock=Clock, terms=Predictor, networks=tuple[Layers, ...]),
+    "linked features": record(LinkedFeatures, "columns tables indices links"),
+    # Of a default fit of format 2 that was saved again.
+    "format 2 member": format2.SCHEMA["member"],
+}
