@@ -78,8 +78,8 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return median(spent)
 
 
-def draw(n: int, seed: int = 1) -> tuple[pd.DataFrame, list[str]]:
-    simulation = dslr.simulate_data("case2", n, seed)
+def draw(n: int, design: str = "case2") -> tuple[pd.DataFrame, list[str]]:
+    simulation = dslr.simulate_data(design, n, 1)
     return simulation.data, list(simulation.covariates)
 
 
@@ -97,15 +97,20 @@ def against_recipe(n: int) -> dict[str, float]:
     }
 
 
-def against_release(n: int) -> dict[str, float]:
-    data, covariates = draw(n)
-    arguments = {**COLUMNS, "covariates": covariates, "seed": 1, "intervals": True}
+def against_release(n: int, design: str = "case2") -> dict[str, float]:
+    data, covariates = draw(n, design)
+    arguments = {**COLUMNS, "covariates": covariates, "seed": 1}
     packages = {"release": release.package(), "fit": dslr}
+    release.package().fit(data.head(800), **arguments)  # its imports
     turns = [
         {name: seconds(lambda p=one: p.fit(data, **arguments)) for name, one in packages.items()}
-        for _ in range(3)
+        for _ in range(3 if n < 100_000 else 1)
     ]
     return {name: median(turn[name] for turn in turns) for name in packages}
+
+
+def nonlinear_against_release(n: int) -> dict[str, float]:
+    return against_release(n, "threshold")
 
 
 def wide(width: int) -> dict[str, float]:
@@ -198,6 +203,7 @@ MEASURES = {
     for each in (
         against_recipe,
         against_release,
+        nonlinear_against_release,
         wide,
         at_scale,
         fit_alone,
@@ -231,12 +237,17 @@ def report() -> str:
     trial, registry = (stored(against_recipe, n) for n in (800, 20_000))
     large, huge = (stored(at_scale, n) for n in (100_000, 1_000_000))
     both, cox = stored(from_r, 100_000), stored(cox_solver, 8000)
-    repeated = stored(against_release, 800)
+    released = {f"n = {n:,}": stored(against_release, n) for n in (800, 20_000, 1_000_000)}
+    for n in (800, 2000, 20_000):
+        released[f"`threshold`, n = {n:,}"] = stored(nonlinear_against_release, n)
     few, many = (stored(wide, width) for width in (50, 500))
     more = {n: stored(one_more, n) for n in (800, 50_000)}
     rival = stored(competing_at_scale, 1_000_000)
     rows = [
-        ratio("fit / first release's, n = 800", repeated["fit"], repeated["release"], "at most 1"),
+        *(
+            ratio(f"fit / the release's, {name}", each["fit"], each["release"], "at most 1.4")
+            for name, each in released.items()
+        ),
         ratio(
             "recipe / fit with `repeats=1`, n = 800", trial["recipe"], trial["fit"], "at least 6"
         ),

@@ -24,7 +24,7 @@
 #' @section A separate process:
 #' `options(dslr.separate_process = TRUE)` runs each fit in an R process of its own, with the same
 #' results. That is the default on macOS once a package that uses OpenMP, such as data.table, is
-#' loaded, since torch would then abort R. `FALSE` turns it off.
+#' loaded, since the torch of `method = "paper"` would then abort R. `FALSE` turns it off.
 #'
 #' @param formula `Surv(time, event) ~ covariates`.
 #' @param data A data frame with one row per patient. Or multiply imputed data, as a `mids` from
@@ -193,12 +193,13 @@ portable_call <- function(expr) {
 
 #' Describe the network
 #'
-#' Overrides the method's own choices for the network that learns the effect. Give [dsl()] a list of
-#' these to have it choose by cross-validation.
+#' Overrides the method's own choices for its network. The default method trains it on the
+#' likelihood, to find structure that its other terms miss; the paper's regresses the scores on the
+#' covariates. Give [dsl()] a list of these to have it choose by cross-validation.
 #'
 #' @param hidden The width of each hidden layer.
 #' @param learning_rate,batch_size,weight_decay Settings of the Adam optimiser.
-#' @param epochs The most passes over the data. Training stops at the best held-out loss.
+#' @param epochs Passes over the data. The paper's method stops earlier, at the best held-out loss.
 #' @param max_weight,max_nonzero The paper's bounds on the size of each weight, and on the number of
 #'   weights that are not zero.
 #' @return A list of class `dsl_network`. `NULL` stands for the method's own choice.

@@ -1,7 +1,7 @@
 # Settings in which a plain call to Python would hang or crash: a fork, two OpenMP runtimes, and R
 # inside Python.
 
-# Only a fit loads torch. On macOS its OpenMP runtime aborts R if a package has loaded another.
+# Only a fit can load torch. On macOS its OpenMP runtime aborts R if a package has loaded another.
 needs_own_process <- function(name, system = Sys.info()[["sysname"]]) {
   chosen <- getOption("dslr.separate_process")
   if (!is.null(chosen) && !isTRUE(chosen) && !isFALSE(chosen)) {

@@ -102,6 +102,9 @@ effect_projection <- function(fit, on = NULL, scale = "survival", level = 0.95, 
 #'     set fills, and the cumulative hazard that passes before it holds 10 patients.
 #'   * `effective_sample_size`: what each arm is worth after weighting.
 #'   * `bounded`: how many patients met `min_propensity` or `min_censoring`.
+#'   * `flexible`: whether each flexible `part` of the default's hazard model was `used`, and the
+#'     standard deviation that it adds to the log hazard's `prognosis` and treatment `effect`.
+#'     `NULL` for the paper's method, and for a fit stored by an earlier release.
 #'   * `training`: the network's loss by epoch.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' patients <- subset(survival::rotterdam, nodes > 0)

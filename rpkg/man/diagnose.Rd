@@ -19,6 +19,9 @@ A list of data frames, and the fit's \code{warnings}:
 set fills, and the cumulative hazard that passes before it holds 10 patients.
 \item \code{effective_sample_size}: what each arm is worth after weighting.
 \item \code{bounded}: how many patients met \code{min_propensity} or \code{min_censoring}.
+\item \code{flexible}: whether each flexible \code{part} of the default's hazard model was \code{used}, and the
+standard deviation that it adds to the log hazard's \code{prognosis} and treatment \code{effect}.
+\code{NULL} for the paper's method, and for a fit stored by an earlier release.
 \item \code{training}: the network's loss by epoch.
 }
 }

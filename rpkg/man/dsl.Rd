@@ -124,7 +124,7 @@ of class \code{dslr_data_warning}.
 
 \code{options(dslr.separate_process = TRUE)} runs each fit in an R process of its own, with the same
 results. That is the default on macOS once a package that uses OpenMP, such as data.table, is
-loaded, since torch would then abort R. \code{FALSE} turns it off.
+loaded, since the torch of \code{method = "paper"} would then abort R. \code{FALSE} turns it off.
 }
 
 \examples{

@@ -23,6 +23,7 @@ from dslr.prediction.predictor import Predictor
 _PATIENTS = 400
 # Smooth terms reach only part of what they detect; a shaped term's error is what its shape cost.
 _SMOOTH, _CURVATURE, _SCREENED, _SHAPE_ERROR = 2.0, 1.0, 0.15, 0.35
+_WANING = 0.75  # hazards that are not proportional are a sign of the wrong scale
 _LEAST = np.array([0.125, 0.75])  # in prognosis, and in the effect
 _COURSE = 0.25  # the relative error of the effect's course over time, which all patients share
 
@@ -34,6 +35,7 @@ class FlexibleTerms(NamedTuple):
     selected: slice
     shape_error: Array  # of the selected terms
     screened: slice
+    waning: slice  # the prognostic index's drift over time
     smooth: slice
     curvature: slice
 
@@ -60,6 +62,7 @@ def measure_misfit(
     allowance = (
         _SMOOTH * smooth
         + _CURVATURE * explained(flexible.curvature)
+        + _WANING * explained(flexible.waning)
         + _SCREENED * explained(flexible.screened)
         + _SHAPE_ERROR * explained(flexible.selected, np.sqrt(flexible.shape_error))
         + _LEAST * variances((mean_effects - mean_effects.mean(axis=0)).T)[1]

@@ -100,7 +100,7 @@ def fit_survival(
     terms.add_found_modifiers(model, shapes, arm.sparse, strength)
     screened = slice(selected.stop, len(model.feature))
     terms.add_linear_modifiers(model, arm.sparse, strength)
-    terms.add_indices(model, arm, clock, prognosis, propensity)
+    waning = terms.add_indices(model, arm, clock, prognosis, propensity)
     from_network, sample = add_network_terms(model, learned, sample)
     model.fit()
     smooth = add_smooth_terms(model, shapes, arm)
@@ -110,7 +110,9 @@ def fit_survival(
     drawn = posterior.draws(draws, rng).astype(np.float32)
     fitted = replace(model.predictor(), coefficients=posterior.estimate(), draws=drawn)
     hazard = Hazard(clock, fitted, learned.networks if learned else (), np.empty(0))
-    flexible = FlexibleTerms(from_network, selected, shape_error, screened, smooth, curvature)
+    flexible = FlexibleTerms(
+        from_network, selected, shape_error, screened, waning, smooth, curvature
+    )
     allowance, sizes = measure_misfit(model, hazard, flexible, arm)
     fitted = replace(fitted, draws=drawn + misfit_draws(fitted, allowance, arm, rng))
     return replace(hazard, terms=fitted, flexible=sizes), learned

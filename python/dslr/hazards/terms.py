@@ -70,12 +70,13 @@ def add_lines_by_arm(model: Regression, arm: Contrasts, columns: Array) -> None:
 
 def add_indices(
     model: Regression, arm: Contrasts, clock: Clock, prognosis: Array, propensity: Array
-) -> None:
-    """The prognostic index and the propensity as modifiers, and the index's drift over time."""
+) -> slice:
+    """The prognostic index and the propensity as modifiers, and the index's drift, returned."""
     model.add(prognosis, arm.dense, size=_SLIGHT)
     model.add(propensity, arm.dense, size=_SMALL)
-    model.add(prognosis, 1.0, drift(clock), size=_MODEST)
+    waning = model.add(prognosis, 1.0, drift(clock), size=_MODEST)
     model.add(prognosis, arm.dense, drift(clock), size=_SLIGHT)
+    return waning
 
 
 def add_lines(model: Regression) -> slice:

@@ -19,7 +19,7 @@ class Network:
     Args:
         hidden: units in each hidden ReLU layer, such as (64, 32, 16).
         learning_rate: Adam's step size.
-        epochs: the most passes over the data. The held-out loss picks the pass that is kept.
+        epochs: passes over the data. Method "paper" keeps the one with the least held-out loss.
         batch_size: patients in each step.
         weight_decay: each step shrinks the weights by `learning_rate * weight_decay`.
         max_weight: a bound on the size of every weight and bias (the paper's B).

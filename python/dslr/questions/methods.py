@@ -1,6 +1,7 @@
 """A methods paragraph that states one fit's own settings, with its references."""
 
 from dslr.fitting.result import Fit
+from dslr.prediction.format3_member import HazardMember
 from dslr.prediction.stable_model import StableModel
 
 _REFERENCES = {
@@ -25,6 +26,10 @@ _MODELS = {
     "logistic": "logistic regression",
     "boosting": "gradient boosting",
 }
+_FLEXIBLE = (
+    "Patients' curves came from a Bayesian piecewise exponential model, whose candidate terms "
+    "included forward-selected interactions and the pre-validated outputs of neural networks. "
+)
 _POPULATIONS = {
     "all": "all patients",
     "treated": "the treated",
@@ -87,7 +92,7 @@ def methods(fit: Fit, target: str = "all", level: float = 0.95) -> dict[str, obj
 def _models(fit: Fit) -> str:
     settings, names = fit.settings, dict(_MODELS)
     if isinstance(fit.model, StableModel):
-        names["cox"] = "a Bayesian hazard regression"
+        names["cox"] = "a Bayesian hazard regression with spike-and-slab priors"
         names["logistic"] = (
             f"a Bayesian {'logistic' if len(fit.study.arms) == 2 else 'multinomial'} regression"
         )
@@ -101,7 +106,8 @@ def _models(fit: Fit) -> str:
     splits = f", averaged over {settings.repeats} random splits" if settings.repeats > 1 else ""
     _, scores = fit.patients("The report")
     bounds = " and ".join(dict.fromkeys(f"{bound:.2g}" for bound in scores.min_propensity))
-    return (
+    flexible = isinstance(fit.model, StableModel) and isinstance(fit.model.whole, HazardMember)
+    return _FLEXIBLE * flexible + (
         f"Scores were cross-fitted over {settings.folds} folds{splits} (seed {settings.seed}). The "
         f"event was modelled by {event}, and censoring by {censoring}; the chance of each arm "
         f"{chance}. That chance was bounded below at {bounds}, and the chance of being under "

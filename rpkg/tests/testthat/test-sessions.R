@@ -39,8 +39,9 @@ test_that("a missing Python package gives the real cause and the command that fi
     stopifnot(!reticulate::py_available())
     reticulate::py_run_string("import sys; sys.modules['torch'] = None")
     cohort <- simulate_data("simple", n = 200, seed = 1)$data
-    error <- tryCatch(dsl(Surv(time, event) ~ ., cohort, "treatment"), dslr_setup_error = identity)
-    cat(conditionMessage(error))
+    fit <- function(...) dsl(Surv(time, event) ~ ., cohort, "treatment", folds = 2, ...)
+    stopifnot(inherits(fit(), "dsl_fit"))
+    cat(conditionMessage(tryCatch(fit(method = "paper"), dslr_setup_error = identity)))
     stopifnot(!dslr_status()$ready, grepl("torch", dslr_status()$problem))
   }))
   expect_match(output, "torch.*-m pip install -r .*requirements.txt")
@@ -145,7 +146,7 @@ test_that("a fit in a separate process has the same numbers, progress, warnings 
   }
   gapped <- toy_with(time = replace(time, 1, NA))
   inside <- run(FALSE, gapped)
-  expect_equal(lengths(inside[2:3]), c(4, 1))
+  expect_equal(lengths(inside[2:3]), c(3, 1))
   expect_identical(run(TRUE, gapped), inside)
   expect_identical(run(TRUE, folds = 1), run(FALSE, folds = 1))
 })
