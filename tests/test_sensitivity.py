@@ -113,3 +113,16 @@ def test_bad_benchmarks_are_named(result):
     old = replace(result, scores=replace(result.scores, rmst_control=None))
     with pytest.raises(dslr.InputError, match="Fit again"):
         dslr.effect_sensitivity(old, scale="rmst")
+
+
+def test_a_bound_on_the_propensity_does_not_pass_for_a_covariates_strength():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.normal(size=(1000, 2)), columns=["severity", "noise"])
+    treated = rng.random(1000) < expit(1.5 * data.severity)
+    data = data.assign(
+        time=rng.exponential(np.exp(0.4 * data.severity)), event=1, treatment=treated
+    )
+    options = {"covariates": ["severity", "noise"], "times": 0.7, "folds": 2}
+    result = fit(SimpleNamespace(covariates=[]), data, **options, min_propensity=0.2)
+    noise, real = (dslr.effect_sensitivity(result, benchmark=one) for one in ("noise", "severity"))
+    assert noise.cf_d.item() < 0.02 and real.cf_d.item() > 0.25

@@ -117,12 +117,11 @@ def _shares(given: Mapping[Any, Any]) -> list[Array]:
 
 def _with_and_without(fit: Fit, names: list[str]) -> tuple[Scores, Scores]:
     """Scores from the default models on the same folds, with all covariates and without `names`."""
-    (cohort, scores), settings = fit.patients("This"), fit.settings
+    (cohort, _), settings = fit.patients("This"), fit.settings
     dropped = np.concatenate([fit.encoder.columns(name) for name in names])
     x = np.delete(cohort.x, dropped.astype(int), axis=1)
     fewer = replace(cohort, x=x if x.size else np.zeros((len(x), 1), x.dtype))
     splitting = settings.seed, settings.folds, settings.repeats
-    models = settings.method, settings.survival_model, settings.propensity_model
-    if models != ("stable", "cox", "logistic") or scores.rmst_control is None:
-        scores = default_scores(cohort, fit.times, *splitting)[0]
-    return scores, default_scores(fewer, fit.times, *splitting)[0]
+    # The fit's own scores may come from other models or bounds, which would pass for a covariate's.
+    long, short = (default_scores(each, fit.times, *splitting)[0] for each in (cohort, fewer))
+    return long, short
