@@ -315,3 +315,13 @@ def test_an_arm_that_some_patients_never_get_is_named():
         folds=2,
     )[1]
     assert 'highest values of `age`, none had `drug` = "2"' in message
+
+
+@pytest.mark.parametrize(
+    ("first", "spread", "stated"), [(365, 0, "365"), (1993.25, 0, "1993.25"), (365.3, 1, "365")]
+)
+def test_the_notes_state_the_first_entry_and_the_population(first, spread, stated):
+    start = first + spread * np.arange(len(PLAIN))
+    data = PLAIN.assign(start=start, days=start + PLAIN.days)
+    _, _, study = build(data, entry="start", covariates=["age"])
+    assert f"given no event by {stated}." in study.notes[0] and "enrol" in study.notes[1]

@@ -130,7 +130,7 @@ def build_cohort(
         competing_events=() if events.competing is None else by_arm(events.competing),
         censored=events.censored_labels,
         entry=entry,
-        first_entry=0.0 if cohort.entry is None else float(f"{cohort.entry.min():.2g}"),
+        first_entry=_first_entry(cohort),
         in_days=holds_durations(frame[time]),
     )
     return cohort, encoder, study
@@ -194,3 +194,11 @@ def _read_covariates(
         variables.append(describe(columns[name], name in factors))
     rows = Rows(columns, frame.data.index[kept])
     return rows, learn_encoder(terms, variables, rows)
+
+
+def _first_entry(cohort: Cohort) -> float:
+    """Rounded to within a thousandth of the follow-up, unless several patients share it."""
+    first = 0.0 if cohort.entry is None else float(cohort.entry.min())
+    if cohort.entry is None or np.count_nonzero(cohort.entry == first) > 1:
+        return first
+    return round(first, 3 - int(np.floor(np.log10(cohort.time.max() - first))))

@@ -34,7 +34,7 @@ class Study:
     competing_events: tuple[int, ...] = ()
     censored: tuple[str, ...] = ()  # the labels that count as censoring, if there are several
     entry: str | None = None
-    first_entry: float = 0.0  # rounded
+    first_entry: float = 0.0
     in_days: bool = False  # whether the time column held durations
 
     @property
@@ -58,8 +58,9 @@ class Study:
         if self.censored:
             notes.append(f"Counted as censoring: {quoted(self.censored)}.")
         if self.entry is not None:
-            since = f", given no event by {self.first_entry:g}" if self.first_entry else ""
+            since = f", given no event by {self.first_entry:.10g}" if self.first_entry else ""
             notes.append(f"Delayed entry at {self.entry}{since}.")
+            notes.append("Averages are over patients like those who lived to enrol.")
         return notes
 
 
