@@ -124,3 +124,16 @@ def test_sampling_weights_decide_the_rule():
         weighted = data.assign(weight=np.where(harmed, weight, 1))
         model = fit(COHORT, weighted, covariates=[], weights="weight", times=1, repeats=1)
         assert list(dslr.treatment_rule(model, 1).leaves.arm) == [arm]
+
+
+@pytest.mark.parametrize(("most", "words"), [(37, "if nodes > 0"), (1, "if nodes is 1")])
+def test_a_count_that_is_mostly_zero_is_not_said_to_have_two_values(most, words):
+    rng = np.random.default_rng(1)
+    nodes, arm = (
+        rng.integers(1, most + 1, 1000) * (rng.random(1000) < 0.08),
+        rng.integers(2, size=1000),
+    )
+    time = rng.exponential(3 * np.exp(arm * np.where(nodes > 0, -3, 0.8)))
+    data = pd.DataFrame({"time": time, "event": 1, "treatment": arm, "nodes": nodes})
+    result = fit(dslr.simulate_data("null", 10), data, covariates=["nodes"], times=2, folds=2)
+    assert dslr.treatment_rule(result).leaves.who.iloc[1] == words

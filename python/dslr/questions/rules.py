@@ -20,7 +20,7 @@ from dslr.inference.pooling import pool
 from dslr.inference.targets import effect_equation
 from dslr.questions.common import Report, covariate_names, supported_time, time_column
 from dslr.questions.groups import everyone
-from dslr.questions.splits import Recipe, Split, splits_of
+from dslr.questions.splits import Recipe, Split, as_asked, splits_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +115,7 @@ def treatment_rule(
 
     asked = {node: splits[place - 1] for node, place in tree.questions.items()}
     variables = {
-        name: replace(fit.encoder.variable(name), levels=sets[0].columns[name].levels)
+        name: as_asked(fit.encoder.variable(name), sets[0].columns[name])
         for name, *_ in asked.values()
     }
     recipe = Recipe(asked, {node: labels[code] for node, code in tree.arms.items()}, variables)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -38,13 +38,21 @@ class Split(NamedTuple):
 
     def words(self, variable: Variable, yes: bool) -> str:
         levels = variable.levels or ()
-        if levels or variable.profile == (variable.low, variable.high):
+        if levels or variable.profile:
             chosen = [label for code, label in enumerate(levels) if (code in self.codes) == yes]
             chosen = chosen or [label_text(variable.profile[not yes])]
             text = f"is {' or '.join(chosen)}"
         else:
             text = f"{'<=' if yes else '>'} {self.cut:.10g}"
         return f"{self.covariate} {text}{' or missing' * (variable.had_missing and not yes)}"
+
+
+def as_asked(variable: Variable, column: Column) -> Variable:
+    """With the column's levels, and as its `profile` the values of a number that has only two."""
+    values = np.unique(column.values[~column.missing()]).tolist()
+    return replace(
+        variable, levels=column.levels, profile=tuple(values if len(values) == 2 else ())
+    )
 
 
 def splits_of(column: Column, covariates: int) -> list[Split]:
