@@ -3,6 +3,8 @@
 import logging
 import os
 import signal
+import threading
+import warnings
 
 import joblib
 import numpy as np
@@ -11,6 +13,8 @@ from distributed import Client, LocalCluster
 from simulated import fit
 
 import dslr
+from dslr.base.parallel import start_workers
+from dslr.errors import warn
 
 COHORT = dslr.simulate_data("threshold", 500, seed=1)
 OPTIONS = {
@@ -96,3 +100,24 @@ def test_an_interrupt_stops_the_fit_and_the_next_one_works(serial):
     with pytest.raises(KeyboardInterrupt):
         answers(n_jobs=2, progress=interrupt)
     np.testing.assert_array_equal(answers(n_jobs=2), serial)
+
+
+def test_tasks_on_threads_leave_the_warning_filters_as_they_were():
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def silence(first):
+        assert first or first_in.wait(30)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            (first_in if first else second_in).set()
+            assert (second_in if first else first_out).wait(30)
+            warn("of the data")
+        first_out.set()
+
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        before = list(warnings.filters)
+        with start_workers(2, None, False, 0) as workers:
+            list(workers.map(silence, [(True,), (False,)]))
+        assert warnings.filters == before
+    assert [str(one.message) for one in said] == ["of the data"]

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from dslr.base.arrays import Array, row_chunks
-from dslr.errors import InputError, recorded_warnings, warn
+from dslr.errors import InputError, each_once, recorded_warnings, warn
 
 Result = TypeVar("Result")
 Progress = Callable[[int, int], object]
@@ -71,7 +71,6 @@ class Workers:
     def __init__(self, n_jobs: int | None = 1, report: Progress | None = None) -> None:
         self.n_jobs, self.report = n_jobs, report
         self.done = self.total = 0
-        self.warned: set[str] = set()
 
     def advance(self, units: int = 1) -> None:
         self.done += units
@@ -92,8 +91,7 @@ class Workers:
             results = pool(delayed(_run_task)(task, each) for each in arguments)
         try:
             for result, doubts in results:
-                for message in sorted(set(doubts) - self.warned):
-                    self.warned.add(message)
+                for message in doubts:
                     warn(message)
                 self.advance(units)
                 yield result
@@ -111,6 +109,10 @@ def start_workers(
     """Workers for one fit. Left to itself, a large job takes two threads: more cost memory."""
     with ExitStack() as stack:
         stack.enter_context(one_thread())
+        # Tasks that silence a library's warnings change the whole process's filters, and on
+        # threads restore them out of turn. So ours wait until the filters are back as they were.
+        stack.enter_context(each_once())
+        stack.enter_context(warnings.catch_warnings())
         if scheduler is not None:
             stack.enter_context(_dask_cluster(scheduler))
         if n_jobs is None and not _backend_chosen():
