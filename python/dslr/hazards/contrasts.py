@@ -17,7 +17,7 @@ class Contrasts(NamedTuple):
     share: Array  # (arms,) of the patients
     plain: Array  # orthogonal, and each adds up to 0
     dense: Array  # the same about the patients' mean, for terms that are shrunk alike
-    sparse: Array  # each arm against the rest, for terms that may stand out
+    sparse: Array  # each arm against the rest, for terms with a slab
 
     @classmethod
     def of(cls, arm: Array) -> "Contrasts":

@@ -7,7 +7,7 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.prediction.baseline import Clock, last_jump, time_in_steps
 
-# Under competing risks, each state's chance is a constant plus multiples of the causes' survival.
+# Under competing risks, a state's probability is a constant plus multiples of causes' survival.
 STATES = {
     "event-free": (-1, np.array([1, 1], np.float32)),
     "event": (1, np.array([-1, 0], np.float32)),
