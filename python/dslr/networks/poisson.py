@@ -82,10 +82,12 @@ def _forward(parameters: list[Array], data: Rows, profile: Array) -> tuple[list[
     inputs: list[Array] = []
     values = data.x
     for weight, bias in zip(parameters[::2], parameters[1::2], strict=True):
-        inputs.append(values * (values > 0) if inputs else values)
+        inputs.append(np.multiply(values, values > 0, out=values) if inputs else values)
         values = inputs[-1] @ weight
         values += bias
-    return inputs, np.minimum((values * data.contrast) @ profile, _LARGEST_MOVE)
+    values *= data.contrast
+    move = values @ profile
+    return inputs, np.minimum(move, _LARGEST_MOVE, out=move)
 
 
 def _loss(parameters: list[Array], data: Rows, profile: Array) -> float:
@@ -95,7 +97,11 @@ def _loss(parameters: list[Array], data: Rows, profile: Array) -> float:
 
 def _backpropagate(parameters: list[Array], data: Rows, profile: Array, out: list[Array]) -> None:
     inputs, move = _forward(parameters, data, profile)
-    slope = (data.weight * (np.exp(move) - 1) - data.score) @ profile.T * data.contrast
+    slope = np.exp(move, out=move)  # in place, since allocation costs as much as arithmetic here
+    slope -= 1
+    slope *= data.weight
+    slope -= data.score
+    slope = slope @ profile.T * data.contrast
     ones = np.ones_like(slope[:1, None, :, 0])
     for depth in reversed(range(len(inputs))):
         out[2 * depth][:] = inputs[depth].swapaxes(1, 2) @ slope
