@@ -1,4 +1,4 @@
-# Rscript cox.R FOLDER: the 95% limits of each arm's survival, by Cox with all the arm's interactions.
+# Rscript cox.R FOLDER: 95% limits of each arm's survival, by Cox with all the arm's interactions.
 setwd(commandArgs(trailingOnly = TRUE)[1])
 
 read_vector <- function(name) scan(name, quiet = TRUE)
