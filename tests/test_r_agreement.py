@@ -184,7 +184,8 @@ def assert_same(in_r, in_python):
     if expected.dtype.kind in "iuf":
         np.testing.assert_allclose(in_r, expected, rtol=0, atol=1e-6)
     else:
-        assert [label.replace("TRUE", "True") for label in in_r] == expected.tolist()
+        labels = [one.replace("TRUE", "True") if isinstance(one, str) else one for one in in_r]
+            assert labels == expected.tolist()
 
 
 @pytest.mark.filterwarnings("ignore:The projection uses:dslr.DataWarning")
