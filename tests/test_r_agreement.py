@@ -185,7 +185,7 @@ def assert_same(in_r, in_python):
         np.testing.assert_allclose(in_r, expected, rtol=0, atol=1e-6)
     else:
         labels = [one.replace("TRUE", "True") if isinstance(one, str) else one for one in in_r]
-            assert labels == expected.tolist()
+        assert labels == expected.tolist()
 
 
 @pytest.mark.filterwarnings("ignore:The projection uses:dslr.DataWarning")
