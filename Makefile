@@ -33,7 +33,6 @@ test-r:
 	bash scripts/check-r.sh
 
 # Stored fits, the layout, statistics against independent references, and the main input checks.
-# They take one core for over a minute, while the linters and R share the other.
 QUICK := storage layout clinical_references cox equations flexible hazards imputation proportions \
   sensitivity input_outcome input_covariates input_times input_new_data
 
@@ -43,7 +42,7 @@ quick:
 	  quick-python lint quick-r
 
 quick-python:
-	"$(PYTHON)" -m pytest -q $(QUICK:%=tests/test_%.py)
+	"$(PYTHON)" -m pytest -q --numprocesses=2 --dist=loadfile $(QUICK:%=tests/test_%.py)
 
 # Without Python the tests would be skipped, and so pass.
 quick-r: $(INSTALLED)
