@@ -49,17 +49,21 @@ def cox(data: pd.DataFrame) -> pd.DataFrame:
     return CoxPHFitter().fit(cut, "time", "event").summary
 
 
-def trial(rng: np.random.Generator, seed: int) -> Record:
-    arm = rng.random(600) < 0.5
-    data = follow(
-        pd.DataFrame(), arm, rng.uniform(1, 8, 600), rng.exponential(5 * np.exp(0.35 * arm))
-    )
-    ours = np.log(dslr.average_effect(fit(data, seed), measure="hazard").iloc[-1])
-    coefficient, error = cox(data).loc["arm", ["coef", "se(coef)"]]
-    return {
-        "gap": abs(ours["estimate"] - coefficient) / error,
-        "width": (ours["conf_high"] - ours["conf_low"]) / (2 * 1.96 * error),
-    }
+def trial(treated_loss: float) -> Measure:
+    def measure(rng: np.random.Generator, seed: int) -> Record:
+        arm = rng.random(600) < 0.5
+        end, event = rng.uniform(1, 8, 600), rng.exponential(5 * np.exp(0.35 * arm))
+        if treated_loss:
+            end = np.where(arm, np.minimum(end, rng.exponential(1 / treated_loss, 600)), end)
+        data = follow(pd.DataFrame(), arm, end, event)
+        ours = np.log(dslr.average_effect(fit(data, seed), measure="hazard").iloc[-1])
+        coefficient, error = cox(data).loc["arm", ["coef", "se(coef)"]]
+        return {
+            "gap": abs(ours["estimate"] - coefficient) / error,
+            "width": (ours["conf_high"] - ours["conf_low"]) / (2 * 1.96 * error),
+        }
+
+    return measure
 
 
 def prognostic(
@@ -98,8 +102,10 @@ def interaction(name: str, size: float, confounding: float = 0.7) -> Measure:
     def measure(rng: np.random.Generator, seed: int) -> Record:
         data = prognostic(rng, 1000, lambda x: -0.5 + size * x[name], confounding)
         tests = dslr.effect_modification(fit(data, seed), measure="hazard").set_index("term")
-        product = cox(data.assign(product=data["arm"] * data[name])).loc["product", "p"]
-        return {"cox": product < 0.05, **(tests["p_value"] < 0.05)}
+        data["product"] = data["arm"] * data[name]
+        models = {"cox": data, "curved": data.assign(square=data["x1"] ** 2)}
+        found = {key: cox(each).loc["product", "p"] < 0.05 for key, each in models.items()}
+        return found | dict(tests["p_value"] < 0.05)
 
     return measure
 
@@ -193,12 +199,14 @@ def censoring(rng: np.random.Generator, seed: int) -> Record:
     return {"coverage": covered(right, truth), "plain": covered(plain, truth)}
 
 
+AGAINST_COX = {
+    "gap": ("distance of log HR from Cox's, in standard errors", 1),
+    "width": ("width of its interval / Cox's", 1),
+}
 # Each design's measure and replicates, and the words and the factor for what it records.
 DESIGNS: dict[str, tuple[Measure, int, dict[str, tuple[str, int]]]] = {
-    "trial": (trial, 200, {
-        "gap": ("distance of log HR from Cox's, in standard errors", 1),
-        "width": ("width of its interval / Cox's", 1),
-    }),
+    "trial": (trial(0), 200, AGAINST_COX),
+    "uneven loss": (trial(0.4), 200, AGAINST_COX),
     "confounded": (confounded, 300, {"coverage": ("coverage of the hazard ratio, %", 100)}),
     "one hazard ratio": (interaction("x1", 0), 400, {
         "any": ('size of the test of "any", %', 100),
@@ -212,6 +220,7 @@ DESIGNS: dict[str, tuple[Measure, int, dict[str, tuple[str, int]]]] = {
     "risk factor modifies": (interaction("x1", 0.28), 300, {
         "x1": ("power, %", 100),
         "cox": ("power of Cox's interaction test, %", 100),
+        "curved": ("the same with the risk factor's square in the model, %", 100),
     }),
     "the same in a trial": (interaction("x1", 0.28, 0), 300, {
         "x1": ("power, %", 100),

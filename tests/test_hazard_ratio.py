@@ -11,6 +11,12 @@ import dslr
 ROLES = {"time": "time", "event": "event", "treatment": "arm", "seed": 1, "repeats": 1}
 MGUS = """transform(mgus2, time = ifelse(pstat == 1, ptime, futime), arm = 1 * (sex == "M"),
     event = ifelse(pstat == 1, 1, 2 * death))"""
+# The treated are lost six times as fast, and the hazards cross.
+UNEVEN = """local({
+  set.seed(2); arm <- rep(0:1, 600)
+  death <- 5 * rweibull(1200, 1 + arm); loss <- rexp(1200, 6^arm / 12)
+  data.frame(arm, time = pmin(death, loss), event = 1 * (death < loss))
+})"""
 
 
 @pytest.mark.parametrize(
@@ -18,6 +24,7 @@ MGUS = """transform(mgus2, time = ifelse(pstat == 1, ptime, futime), arm = 1 * (
     [
         (f"transform({COLON}, event = status, arm = 1 * (rx != 'Obs'))", 1826, "event == 1", {}),
         ("transform(gbsg, time = rfstime, event = status, arm = hormon)", 1826, "event == 1", {}),
+        (UNEVEN, 5, "event == 1", {}),
         (MGUS, 180, "event == 1", {"state": "event"}),
         (MGUS, 180, "event == 2", {"state": "competing"}),
         (MGUS, 180, "event > 0", {"state": "event-free"}),

@@ -2,11 +2,11 @@
 
 Up to a time, log HR is the root b of Cox's score equation, written in the adjusted curves:
 
-    sum over steps j of  G_j [ (1 - q_j) p dF1_j - q_j (1 - p) dF0_j ] = 0
-    q_j = p S1_j e^b / (p S1_j e^b + (1 - p) S0_j)
+    sum over steps j of  (1 - q_j) G1_j dF1_j - q_j G0_j dF0_j = 0
+    q_j = G1_j S1_j e^b / (G1_j S1_j e^b + G0_j S0_j)
 
-p is the share treated, F the incidence of the state's causes, S the freedom from all causes in the
-middle of a step, and G the probability of being under observation.
+F is the incidence of the state's causes, S the freedom from all causes in the middle of a step, and
+G an arm's size times its probability of being under observation.
 """
 
 from dataclasses import replace
@@ -20,6 +20,7 @@ from dslr.comparison.scored_set import ScoredSet, cause_hazards, mid_step
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.inference.equations import Equation
 from dslr.inference.score_test import Outcomes
+from dslr.inference.support import at_risk, before
 
 _LARGEST_LOG_RATIO = 12.0
 _NUDGE = 1e-6
@@ -44,7 +45,7 @@ def hazard_ratios(comparison: Comparison, columns: Columns, level: float) -> dic
 
 def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
     """By the delta method: an equation whose solution is b, and where b is finite."""
-    grid, weight, rows = one.own_grid("for a hazard ratio"), one.cohort.weight, one.rows
+    grid, rows = one.own_grid("for a hazard ratio"), one.rows
     # (asked, steps): whether a step ends at one of the fit's own times, or at the time asked for.
     on_grid = one.times[grid] < one.times[asked, None]
     ends = np.where(on_grid, one.times[grid], one.times[asked, None])
@@ -53,13 +54,13 @@ def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
     curves = np.array(
         [np.where(on_grid, own.mean(rows), at.mean(rows)[:, None]) for own, at in scores]
     )
-    treated, control = (weight[one.in_arm(arm)].sum() for arm in one.arms)
-    observed, share = _under_observation(one, ends), treated / (treated + control)
+    observed = _under_observation(one, ends)
 
     def cox_score(b: Array, curves: Array) -> Array:
-        events, alive = -np.diff(curves[:2], prepend=1), mid_step(curves[2:])
-        q = expit(logit(share) + b[:, None] + np.log(alive[0] / alive[1]))
-        return np.sum(observed * ((1 - q) * share * events[0] - q * (1 - share) * events[1]), -1)
+        events = observed * -np.diff(curves[:2], prepend=1)
+        log_at_risk = np.log(np.maximum(observed * mid_step(curves[2:]), 1e-300))
+        q = expit(b[:, None] + log_at_risk[0] - log_at_risk[1])
+        return np.sum((1 - q) * events[0] - q * events[1], axis=-1)
 
     b, reach = np.zeros(len(asked)), _LARGEST_LOG_RATIO
     for _ in range(50):
@@ -87,22 +88,26 @@ def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
 
 
 def _under_observation(one: ScoredSet, ends: Array) -> Array:
-    """G in each step, up to a factor: the events seen, over the fall in their crude incidence."""
-    cohort, rows = one.cohort, np.concatenate([one.in_arm(arm) for arm in one.arms])
-    time, weight = cohort.time[rows], cohort.weight[rows]
-    entry = None if cohort.entry is None else cohort.entry[rows]
-    jumps, hazard = baseline_hazard(time, cohort.event[rows], weight, 1.0, entry)
-    place = np.searchsorted(jumps, time)
-    own, every = (
-        np.bincount(place, weight * ended, len(jumps) + 1)[:-1]
-        for ended in (one.ended[rows], cohort.event[rows])
-    )
-    fall = -np.diff(np.exp(-hazard), prepend=1) * own / every
-    reached = np.searchsorted(jumps, ends, side="right")
-    events, incidence = (
-        np.diff(np.append(0, np.cumsum(e))[reached], prepend=0) for e in (own, fall)
-    )
-    return np.divide(events, incidence, out=np.zeros_like(events), where=incidence > 1e-12)
+    """(2, asked, steps): each arm's G, which is its number at risk over its Kaplan-Meier curve.
+
+    It is a mean over the step's events in either arm, and 0 if there are none.
+    """
+    cohort, arms = one.cohort, [one.in_arm(arm) for arm in one.arms]
+    failing = np.concatenate([rows[one.ended[rows]] for rows in arms])
+    time, weight = cohort.time[failing], cohort.weight[failing]
+
+    def by_step(values: Array) -> Array:
+        return np.diff(before(time, np.nextafter(ends, np.inf), weight * values), prepend=0)
+
+    totals = []
+    for rows in arms:
+        entry = None if cohort.entry is None else cohort.entry[rows]
+        jumps, hazard = baseline_hazard(
+            cohort.time[rows], cohort.event[rows], cohort.weight[rows], 1.0, entry
+        )
+        crude = np.exp(-np.append(0, hazard)[before(jumps, time)])
+        totals.append(by_step(at_risk(cohort, rows, time, weighted=True) / crude))
+    return np.array(totals) / np.maximum(by_step(np.ones(len(time))), 1e-300)
 
 
 def hazard_ratio_scores(one: ScoredSet, column: int | None = None) -> Outcomes:

@@ -98,17 +98,18 @@ def standardised_differences(
     return np.divide(difference, deviation, out=np.zeros_like(difference), where=deviation > 0)
 
 
-def before(moments: Array, times: Array) -> Array:
-    """How many of `moments` come before each of `times`."""
-    return np.searchsorted(np.sort(moments), times)
+def before(moments: Array, times: Array, weight: Array | None = None) -> Array:
+    """How many of `moments` come before each of `times`, or their total `weight`."""
+    if weight is None:
+        return np.searchsorted(np.sort(moments), times)
+    return np.append(0, np.cumsum(weight[np.argsort(moments)]))[before(moments, times)]
 
 
-def at_risk(cohort: Cohort, rows: Array, times: Array) -> Array:
+def at_risk(cohort: Cohort, rows: Array, times: Array, weighted: bool = False) -> Array:
     """Among `rows`. Those who enter at time 0 are counted then."""
-    time = cohort.time[rows]
-    if cohort.entry is None:
-        return len(time) - before(time, times)
-    return before(cohort.entry[rows], np.maximum(times, JUST_AFTER_ZERO)) - before(time, times)
+    time, weight = cohort.time[rows], cohort.weight[rows] if weighted else None
+    entry = np.zeros(len(time)) if cohort.entry is None else cohort.entry[rows]
+    return before(entry, np.maximum(times, JUST_AFTER_ZERO), weight) - before(time, times, weight)
 
 
 def effective_size(weight: Array) -> float:
