@@ -53,6 +53,27 @@ def fit():
     return fit_to(DATA, **CAUSES)
 
 
+def test_time_after_a_competing_event_is_not_called_a_gain(fit):
+    summary = headline(fit, full=True)
+    assert summary["words"]["event"]["rmst"] == "Fall in time lost to relapse"
+    gained = summary["rmst_states"].set_index("state").estimate
+    assert gained["event"] > 0 > gained["event-free"]
+
+
+def test_a_state_that_is_neither_good_nor_bad_has_no_number_needed():
+    needed = headline(fit_to(DATA, **CAUSES, good_event=True), full=True)["nnt_states"]
+    assert set(needed.state) == {"event", "competing"}
+
+
+@pytest.mark.parametrize(
+    ("known", "randomised"),
+    [((0.48, 0.48), True), ((0.5, 0.545), True), ((0.4871, 0.5134), False)],
+)
+def test_a_models_few_propensities_are_not_a_randomisation(known, randomised):
+    one = fit_to(ONE_CAUSE, propensity_model=np.where(ONE_CAUSE.index % 10, *known))
+    assert findings(one)["randomised"] == randomised
+
+
 @pytest.mark.parametrize("scale", ["survival", "rmst"])
 def test_each_states_effect_is_its_closed_form_and_they_add_up(fit, scale):
     total = RATES.sum(axis=1, keepdims=True)

@@ -1,5 +1,7 @@
 """Faults that show in the numbers: leaks, propensities, repeated patients and delayed entry."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,6 +39,13 @@ def test_any_function_of_the_time_is_seen_by_its_ranks(leak):
     assert any("`z` repeats the time" in str(one.message) for one in caught)
 
 
+@pytest.mark.parametrize("digits", [0, 6])
+def test_two_covariates_that_give_the_time_together_are_named(digits):
+    data = DATA.assign(last=(DATA.age + DATA.days / 200).round(digits))
+    message = only_warning(build, data, covariates=["bmi", "last", "age"])[1]
+    assert "Together, `age`, `last` give the time" in message
+
+
 def test_a_strong_risk_factor_and_a_date_of_entry_are_no_leak():
     risk, entered = RNG.normal(size=5000), RNG.uniform(0, 5, 5000)
     for death in (RNG.exponential(np.exp(4 * risk)), RNG.exponential(800, 5000)):
@@ -72,6 +81,10 @@ def test_a_covariate_that_sets_the_entry_is_named_and_a_second_cohort_needs_the_
         fit(data.assign(age=np.floor(data.start)), covariates=["x", "age"], **options)
     assert any("If `age` sets `start`" in str(one.message) for one in caught)
     assert not any("Censoring" in str(one.message) for one in caught)
+    with pytest.warns(dslr.DataWarning) as caught:
+        fit(data[:200].assign(born=-data.start), covariates=["x", "born"], **options)
+    for words in ("Early risk sets", "If `born` sets"):
+        assert any(words in str(one.message) for one in caught)
     result = fit(data, covariates=["x"], **options)
     with pytest.warns(dslr.DataWarning, match="taken to enter at time 0"):
         dslr.effect_calibration(result, newdata=data.drop(columns="start"))
@@ -144,6 +157,15 @@ VISITS = DATA.loc[DATA.index.repeat(1 + DATA.index % 4)]
 )
 def test_cluster_does_not_silence_rows_that_are_one_patient(data, cause, cluster):
     assert cause in only_warning(build, data.assign(hospital=data.patient % 20), cluster=cluster)[1]
+
+
+@pytest.mark.parametrize("cluster", [None, "patient"])
+@pytest.mark.parametrize("data", [ENDPOINTS, episodes([200, 400])], ids=["endpoints", "episodes"])
+def test_nor_does_a_covariate_that_tells_a_patients_rows_apart(data, cluster):
+    data = data.assign(kind=data.groupby("patient").cumcount().map("abc".__getitem__).to_numpy())
+    with pytest.warns(dslr.DataWarning) as caught:
+        build(data, covariates=["age", "kind", "bmi"], cluster=cluster)
+    assert any(re.search("only in `kind`|into episodes", str(one.message)) for one in caught)
 
 
 @pytest.mark.parametrize(

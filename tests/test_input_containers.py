@@ -91,8 +91,9 @@ def test_a_set_that_still_has_its_gaps_is_left_out(pooled):
     found, message = only_warning(fit, [GAPS, *SETS], **QUICK)
     assert "set 1 still has missing values of `age`" in message
     assert_allclose(dslr.predict(found), dslr.predict(pooled))
-    with pytest.raises(dslr.InputError, match="without the original"):
-        fit([GAPS, SETS[0]], **QUICK)
+    with pytest.warns(dslr.DataWarning) as caught:
+        assert len(fit([GAPS, SETS[0]], **QUICK).completed) == 2
+    assert any("without the original" in str(one.message) for one in caught)
 
 
 def test_the_data_behind_the_imputations_are_the_fits_own(pooled):

@@ -136,3 +136,10 @@ def test_a_second_cohort_is_read_as_the_first_was():
     assert len(dslr.effect_calibration(result, newdata=data[data.died != "death"])) == 1
     with pytest.raises(dslr.InputError, match='new to the fit: "dead"'):
         dslr.effect_calibration(result, newdata=data.replace("death", "dead"))
+
+
+@pytest.mark.parametrize("values", [("relapse", "cardiac", "other"), (1, 2, 3)])
+def test_a_third_cause_that_competing_omits_is_not_censored_in_silence(values):
+    data = clean(300).assign(died=np.resize(values, 300))
+    message = only_warning(build, data, event_value=values[0], competing=values[1])[1]
+    assert f'"{values[2]}" (100 rows) counted as censoring' in message

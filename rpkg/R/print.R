@@ -19,9 +19,10 @@
 #' @return `summary()` returns a list with the fit's `study`, `settings` and `warnings`, and the
 #'   tables `effect`, `ratio`, `hazard`, `nnt`, `rmst`, `modification`, `hazard_modification`,
 #'   `calibration`, `ranking` and `effective_sample_size`; with competing risks also `states`,
-#'   `hazard_states` and `nnt_states`. Differences are proportions. In `nnt` a negative number
-#'   is for one more patient harmed. Where `through.infinity` is `TRUE`, the effect's interval spans
-#'   0, and the number's runs from `conf.low` up through infinity to `conf.high`.
+#'   `hazard_states`, `rmst_states` and `nnt_states`. Differences are proportions. In `nnt` a
+#'   negative number is for one more patient harmed. Where `through.infinity` is `TRUE`, the
+#'   effect's interval spans 0, and the number's runs from `conf.low` up through infinity to
+#'   `conf.high`.
 #'   `print()` returns `x` invisibly.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
@@ -174,7 +175,7 @@ effect_lines <- function(report) {
   }, states, names(states))
   c(
     unlist(tables, use.names = FALSE),
-    if (!is.null(report$rmst)) wrap(c(hazard_lines(report), nnt_lines(report), rmst_line(report)))
+    if (!is.null(report$rmst)) wrap(c(hazard_lines(report), nnt_lines(report), rmst_lines(report)))
   )
 }
 
@@ -219,13 +220,18 @@ nnt_lines <- function(report) {
   sprintf("Number needed to treat at %s%s: %s", time_text(table$time), what, nnt_text(table))
 }
 
-rmst_line <- function(report) {
-  rmst <- report$rmst
+rmst_table <- function(report) {
+  if (is.null(report$rmst_states)) cbind(report[["rmst"]], state = "event") else report$rmst_states
+}
+
+rmst_lines <- function(report) {
+  rmst <- rmst_table(report)
   estimate <- estimate_text(rmst, time_digits(rmst$time))
   if (isTRUE(grepl("^[[:alpha:]]+$", report$time_unit))) {
     estimate <- paste(estimate, report$time_unit)
   }
-  sprintf("%s up to %s: %s", report$words$event$rmst, time_text(rmst$time), estimate)
+  name <- state_words(report, rmst$state, "rmst")
+  sprintf("%s up to %s: %s", name, time_text(rmst$time), estimate)
 }
 
 heterogeneity_lines <- function(report) {

@@ -33,7 +33,10 @@ effect_section <- function(parts, show) {
   report <- parts$report
   competing <- has_competing(report)
   effects <- if (competing) report$states else report$effect
-  needed <- if (competing) report$nnt_states else report[["nnt"]]
+  # A state that is neither good nor bad has no number needed to treat.
+  counted <- if (competing) effects$state %in% report$nnt_states$state else TRUE
+  needed <- character(nrow(effects))
+  needed[counted] <- nnt_text(if (competing) report$nnt_states else report[["nnt"]])
   arms <- parts$arm_of(effects)
   effect_name <- if (competing) "Effect" else report$words$event$effect
   c(
@@ -41,13 +44,16 @@ effect_section <- function(parts, show) {
     show$figure(parts$figures$curves, "Each arm's curves."),
     show$figure(parts$figures$effect, "The effect at each time."),
     show$table(
-      "The effect on the absolute scale. A positive difference favours treatment.",
+      paste0(
+        "The effect on the absolute scale. A positive difference favours treatment",
+        if (!all(counted)) ", except for either event, of which only one is wanted", "."
+      ),
       left = 1 + competing + !is.null(arms),
       named(
         "Measure", if (competing) once(state_words(report, effects$state, "effect")),
         "Arm", arms, parts$time, time_text(effects$time),
         paste0(effect_name, ", points ", parts$interval), estimate_text(effects, 1, 100),
-        paste("Number needed to treat", parts$interval), nnt_text(needed)
+        paste("Number needed to treat", parts$interval), needed
       )
     ),
     show$table(
@@ -60,7 +66,7 @@ effect_section <- function(parts, show) {
         if (!is.null(report[["hazard"]])) estimate_text(report$hazard, 2)
       )
     ),
-    paragraphs(paste0(sprintf("%s: ", parts$arm_of(report$rmst)), rmst_line(report), "."))
+    paragraphs(paste0(sprintf("%s: ", parts$arm_of(rmst_table(report))), rmst_lines(report), "."))
   )
 }
 

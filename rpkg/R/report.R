@@ -6,7 +6,7 @@
 #' the long tables in an appendix. It needs rmarkdown and pandoc.
 #'
 #' A fit with a known probability of treatment, such as `propensity_model = 0.5`, is reported as a
-#' randomised trial, without E-values.
+#' randomised trial, without E-values. So is one whose probabilities are all simple fractions.
 #'
 #' The document holds no training patient's row, but it does count small groups. Names and labels
 #' from the data appear as they are typed, and are never read as HTML, Markdown or code.

@@ -30,9 +30,10 @@ which gives most weight to patients who could have had either treatment.}
 \code{summary()} returns a list with the fit's \code{study}, \code{settings} and \code{warnings}, and the
 tables \code{effect}, \code{ratio}, \code{hazard}, \code{nnt}, \code{rmst}, \code{modification}, \code{hazard_modification},
 \code{calibration}, \code{ranking} and \code{effective_sample_size}; with competing risks also \code{states},
-\code{hazard_states} and \code{nnt_states}. Differences are proportions. In \code{nnt} a negative number
-is for one more patient harmed. Where \code{through.infinity} is \code{TRUE}, the effect's interval spans
-0, and the number's runs from \code{conf.low} up through infinity to \code{conf.high}.
+\code{hazard_states}, \code{rmst_states} and \code{nnt_states}. Differences are proportions. In \code{nnt} a
+negative number is for one more patient harmed. Where \code{through.infinity} is \code{TRUE}, the
+effect's interval spans 0, and the number's runs from \code{conf.low} up through infinity to
+\code{conf.high}.
 \code{print()} returns \code{x} invisibly.
 }
 \description{

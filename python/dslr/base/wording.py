@@ -45,9 +45,10 @@ def label_text(value: object) -> str:
     return str(value)
 
 
-def rounded_time(time: float, span: float) -> str:
+def rounded_time(time: float, span: float, up: bool = False) -> str:
     """To about a hundredth of `span`, so that it repeats no patient's time."""
-    return f"{round(time, 2 - math.ceil(math.log10(max(span, 1e-300) / 3))):.10g}"
+    digits = 2 - math.ceil(math.log10(max(span, 1e-300) / 3))
+    return f"{round(time + up * 10.0**-digits / 2, digits):.10g}"
 
 
 def roundest(low: float, high: float) -> float:

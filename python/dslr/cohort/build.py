@@ -137,7 +137,7 @@ def build_cohort(
         competing=competes,
         entry=entered[rows] + 0.0 if entered is not None and delayed else None,
     )
-    warn_about_leaks(cohort, time, event)
+    warn_about_leaks(cohort, encoder, time, event)
     refuse_pieces(cohort, entry)
     warn_about_repeats(cohort)
     if weights is not None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import bdtrc
 
 from dslr.base.arrays import Array, row_chunks
@@ -28,6 +29,11 @@ _ENDPOINTS = (
     "Rows with the same arm and covariates have outcomes that go together as a patient's "
     "endpoints do, such as progression and death. The estimates are then of a mixture of them, and "
     "`cluster` does not mend that. Keep the rows of one endpoint."
+)
+_ONE_PATIENT = (
+    "Rows that differ only in `{}` have outcomes that go together as one patient's endpoints or "
+    "episodes do, and `cluster` does not mend that. Keep one row for each patient, with one "
+    "endpoint, its whole follow-up and the covariates of time 0."
 )
 _VERSIONS = (
     "Rows repeat one outcome with other values of some covariates, as imputations or visits in "
@@ -81,6 +87,20 @@ def _patients(cohort: Cohort) -> Array:
     return fingerprints(cohort.x) + scrambled(cohort.arm)
 
 
+def _alike_but_for_one(cohort: Cohort) -> Iterator[tuple[str, _Sets]]:
+    """Of the first rows, for each covariate that alone parts many, as an endpoint's name does."""
+    rows, rng = slice(_EXAMINED_ROWS), np.random.default_rng(0)
+    codes = [pd.factorize(column.values[rows])[0] for column in cohort.covariates]
+    parts = [rng.integers(2**63, size=each.max() + 2, dtype=np.uint64)[each] for each in codes]
+    keys = sum(parts, scrambled(cohort.arm[rows]))
+    if cohort.cluster is not None:
+        keys += scrambled(cohort.cluster[rows] + 16)
+    distinct = len(pd.unique(keys))
+    for column, own in zip(cohort.covariates, parts, strict=True):
+        if len(pd.unique(keys - own)) < 0.8 * distinct:
+            yield column.name, _Sets.of(keys - own)
+
+
 def _findings(whole: Cohort) -> Iterator[str]:
     """The most specific first."""
     cohort = _part(whole, _patients(whole) if whole.cluster is None else scrambled(whole.cluster))
@@ -112,6 +132,11 @@ def _findings(whole: Cohort) -> Iterator[str]:
             "If they are different endpoints, keep the rows of one. If they are like a patient's "
             "two eyes, name the patient in `cluster`.",
         )
+    for name, sets in _alike_but_for_one(whole):
+        if _one_event_each(sets, whole.event) or (
+            _favoured_size(sets.sizes) and _like_endpoints(whole, sets, *sets.first_with(1))
+        ):
+            yield _ONE_PATIENT.format(name)
 
 
 def warn_about_counts(cohort: Cohort, weight: Array, name: str) -> None:

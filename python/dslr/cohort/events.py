@@ -18,13 +18,13 @@ from dslr.cohort.codes import find_level, level_named, tally
 from dslr.cohort.columns import Column
 from dslr.errors import OUTCOME, InputError, spell, warn
 
-_MARKS_CENSORING = re.compile(r"cnsr|(\b|is)(censor|alive\b|surviv(ed|or)\b)", re.I)
+_MARKS_CENSORING = re.compile(r"cnsr|(?<!un)censor|(\b|is)(alive|surviv(ed|or))\b", re.I)
 _TURNS_ROUND = re.compile(r""" - |[!<]|== (0|F|["']N)|\b(not?|non|or|ifelse)\b""", re.I)
 _LIKE_CENSORING = re.compile(
     r"0|none|no event|cens(or(ed|ing)?)?|alive|living|lost( to .*)?|ltfu|withdr\w*|\w+.free", re.I
 )
 _LIKE_AN_EVENT = re.compile(
-    r"dea(d|th)|died|mortal|relaps|recur|progress|transplant|discharg", re.I
+    r"dea(d|th)|died|mortal|relaps|recur|progress|transplant|discharg|other|cause", re.I
 )
 
 
@@ -156,7 +156,9 @@ def _warn_about_censoring(
         if meant == 0 or (meant == 1 and event == [0] and not rivals):
             return
         if rivals:
-            first = not declared or find_level(label, declared) == 0
+            # The user has named every other value. Codes count from censoring, as levels do.
+            order = declared or (sorted(levels, key=int) if "".join(levels).isdecimal() else ())
+            first = not order or find_level(label, order) == 0
             if first and not _LIKE_AN_EVENT.search(label):
                 return
         elif meant == 1 and event in ([2], []) and not _lacks_first_level(column, declared):

@@ -7,7 +7,9 @@ import pandas as pd
 from scipy.special import gammaln
 
 from dslr.base.arrays import Array, spread_out
+from dslr.base.wording import backticked
 from dslr.cohort.columns import Column
+from dslr.cohort.encoder import Encoder
 from dslr.cohort.records import Cohort
 from dslr.errors import warn
 
@@ -17,9 +19,44 @@ _SCREENED = 32
 _SAME_RANKS = 0.99  # a rank correlation that survives rounding days to tenths of a year
 _LEAST_ORDERS = 18  # the log of the number of orders that the values could have had
 _COMPARED_ROWS, _DUE_BY_CHANCE = 2000, 15
+_MOST_EXPLAINED = 0.9  # R-squared; ages in whole years reach it over a few years of follow-up
 
 
-def warn_about_leaks(cohort: Cohort, time_name: str, event_name: str) -> None:
+def warn_about_leaks(cohort: Cohort, encoder: Encoder, time_name: str, event_name: str) -> None:
+    leaks = list(_single_leaks(cohort, time_name, event_name))
+    for leak in leaks:
+        warn(
+            f"{leak}. Adjusting for the outcome hides the treatment's effect: "
+            "remove it from the covariates, which must be known before treatment starts."
+        )
+    if not leaks and (names := _joint_leak(cohort, encoder)):
+        warn(
+            f"Together, {backticked(names)} give the time `{time_name}`, as ages at the start and "
+            "at the end do. Adjusting for the outcome hides the treatment's effect: remove the "
+            "covariate that was not known before treatment started."
+        )
+
+
+def _joint_leak(cohort: Cohort, encoder: Encoder) -> list[str]:
+    """The leading covariates, if a linear regression all but gives the events' follow-up."""
+    rows = np.flatnonzero(cohort.event)
+    rows = rows[spread_out(len(rows), _COMPARED_ROWS)]
+    if (width := cohort.x.shape[1]) < 2 or len(rows) < 2 * (width + _FEWEST_ROWS):
+        return []
+    time = cohort.time[rows] - (0 if cohort.entry is None else cohort.entry[rows])
+    x, time = (each - each.mean(axis=0, dtype=float) for each in (cohort.x[rows], time))
+    slopes = np.linalg.lstsq(x, time, rcond=1e-6)[0]
+    residual = np.sum((time - x @ slopes) ** 2) / (len(rows) - width - 1)
+    if residual >= (1 - _MOST_EXPLAINED) * time.var():
+        return []
+    parts = np.abs(slopes) * x.std(axis=0)
+    leading = np.flatnonzero(parts > parts.max() / 5)
+    terms = (encoder.terms[encoder.features[column].term] for column in leading)
+    names = sorted({name for term in terms for name in term.variables()})
+    return names if len(names) > 1 else []
+
+
+def _single_leaks(cohort: Cohort, time_name: str, event_name: str) -> Iterator[str]:
     died, time = cohort.event, cohort.time
     outcomes = np.flatnonzero(died), np.flatnonzero(~died)
     # A few rows clear nearly every covariate, so that a registry is not read again.
@@ -37,10 +74,7 @@ def warn_about_leaks(cohort: Cohort, time_name: str, event_name: str) -> None:
             fault = f"never exceeds the time `{time_name}`, like the day of a relapse"
         else:
             continue
-        warn(
-            f"`{column.name}` {fault}. Adjusting for the outcome hides the treatment's effect: "
-            "remove it from the covariates, which must be known before treatment starts."
-        )
+        yield f"`{column.name}` {fault}"
 
 
 def _orders(cohort: Cohort) -> Iterator[tuple[list[Array], float]]:

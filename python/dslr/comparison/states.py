@@ -26,11 +26,17 @@ class State(NamedTuple):
     sign: int = 1  # -1 if the event is wanted
     event: str | None = None  # what those causes are called, if there is a need or a name
     free: str = "event-free"  # what patients are while none of them has struck
+    competed: bool = False  # whether another cause can keep patients from entering it
 
     def probability(self) -> tuple[int, Array]:
         """Of being in the state: a constant, and the weight of each of two causes' S_c."""
         constant, weights = 1 - len(self.causes), np.isin([0, 1], self.causes).astype(np.float32)
         return (1 - constant, -weights) if self.entered else (constant, weights)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Neither good nor bad: it is left through a wanted event and through an unwanted one."""
+        return self.sign < 0 and len(self.causes) > 1
 
     @property
     def name_of_causes(self) -> str:
@@ -60,8 +66,8 @@ def states(study: Study) -> dict[str, State]:
     other = study.competing_name if one_name else "a competing event"
     table = (
         State("event-free", (0, 1), False, sign),
-        State("event", (0,), True, sign, event, f"free of {event}"),
-        State("competing", (1,), True, 1, other, f"free of {other}"),
+        State("event", (0,), True, sign, event, f"free of {event}", True),
+        State("competing", (1,), True, 1, other, f"free of {other}", True),
     )
     return {state.name: state for state in table}
 

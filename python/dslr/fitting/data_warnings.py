@@ -27,13 +27,12 @@ def warn_about_support(
     """
     _warn_about_overlap(cohort, encoder, study, settings, scores)
     _warn_about_weights(cohort, study)
-    # Patients who are yet to enter are not under observation either, but censoring is no cause.
-    if cohort.entry is None or not (
-        gap := next(_entry_faults(cohort, encoder, study, times.max()), None)
-    ):
-        _warn_about_censoring(cohort, settings, scores, times.max())
-    else:
+    gaps = [] if cohort.entry is None else list(_entry_faults(cohort, encoder, study, times.max()))
+    for gap in gaps:
         warn(gap, OUTCOME)
+    # Patients who are yet to enter are not under observation either, but censoring is no cause.
+    if not gaps:
+        _warn_about_censoring(cohort, settings, scores, times.max())
     arms = range(len(study.arms))
     at_risk = np.array([support.at_risk(cohort, cohort.arm == arm, times) for arm in arms])
     # Risk sets that are still filling have their own warning.
@@ -89,7 +88,7 @@ def _warn_about_events(cohort: Cohort, study: Study, times: Array) -> None:
 
 
 def _entry_faults(cohort: Cohort, encoder: Encoder, study: Study, last: float) -> Iterator[str]:
-    """Small risk sets, an arm's gap, and patients who all enter late."""
+    """Small risk sets or an arm's gap; and patients who all enter late."""
     times, hazard, at_risk = delayed_entry.early_risk_sets(cohort, last)
     least, unobserved = delayed_entry.SMALL_RISK_SET, delayed_entry.Unobserved(cohort, last)
     small, span = at_risk.min(axis=0) < least, last - unobserved.entry.min()
@@ -102,16 +101,19 @@ def _entry_faults(cohort: Cohort, encoder: Encoder, study: Study, last: float) -
         yield (
             f"Early risk sets are small: events happen while an arm has under {least} patients at "
             f'risk (as few as {at_risk.min()} in arm "{fewest}"), '
-            f"until about time {rounded_time(times[small].max(), span)}. Random error there spoils "
-            f"the curves at every later time. {remedy}"
+            f"until about time {rounded_time(times[small].max(), span, up=True)}. Random error "
+            f"there spoils the curves at every later time. {remedy}"
         )
-    for arm, label in enumerate(study.arms):
-        if stretch := unobserved.stretch(np.flatnonzero(cohort.arm == arm)):
-            start, end = (rounded_time(time, span) for time in stretch)
-            yield (
-                f'Nobody in arm "{label}" is at risk from about time {start} to {end}, so no event '
-                f"could be seen then, and the curves miss it at every later time. {remedy}"
-            )
+    else:
+        for arm, label in enumerate(study.arms):
+            if stretch := unobserved.stretch(np.flatnonzero(cohort.arm == arm)):
+                start, end = (rounded_time(time, span) for time in stretch)
+                yield (
+                    f'Nobody in arm "{label}" is at risk from about time {start} to {end}, so no '
+                    "event could be seen then, and the curves miss it at every later time. "
+                    f"{remedy}"
+                )
+                break
     if region := unobserved.region():
         name = _covariate_of(encoder, region.column)
         yield (

@@ -86,7 +86,11 @@ def _not_imputed(built: dict[int, Built]) -> list[int]:
         f"{backticked(names)}, which others fill"
     )
     if len(built) - len(numbers) < 2:
-        raise InputError(f"{fault}. Give at least 2 completed data sets, without the original one.")
+        warn(
+            f"{fault}. Those gaps were not imputed, and the intervals do not allow for them. Give "
+            "at least 2 completed data sets, without the original one."
+        )
+        return []
     warn(f"{fault}, so it was left out. Give only the completed data sets.")
     return numbers
 

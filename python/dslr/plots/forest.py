@@ -40,12 +40,11 @@ def forest(
     control, treated = context.short_names
     what = f"{'Ratio' if chosen.is_ratio else 'Effect'} ({chart.percent(level)} CI)"
     header = Row("", None, "", [treated, control], "Interaction p" * bool(chosen.scores), what)
-    panels = {}
+    panels, overall = {}, "Overall" if first.estimand.population.qualifier else "All patients"
     for name, one in context.named():
         rows = [Row("", before=["Patients"]) if several else header]
-        rows.append(
-            _row(context, one, chosen, column, level, required=True)._replace(label="All patients")
-        )
+        whole = _row(context, one, chosen, column, level, required=True)
+        rows.append(whole._replace(label=overall))
         for title, grouping in groups.items():
             rows += _rows_of(context, one, title, grouping, chosen, column, level)
         panels[name] = rows

@@ -82,7 +82,7 @@ def survival(context: Context, level: float, by: Any = None) -> Chart:
     ]
     # The numbers at risk stand under 0, or under the axis of a lone state.
     low, high = ranges[min(1, len(states) - 1)]
-    depth = 0.11 if len(groups) * len(kinds) * len(states) > 3 else 0.08
+    depth = 0.055 * min(len(arms), 4) if len(groups) * len(kinds) * len(states) > 3 else 0.08
     heading, *heights = low - (high - low) * depth * (1.25 + np.arange(len(arms) + 1))
     for (place, panel, name), numbers in counts.items():
         if place == min(1, len(states) - 1):

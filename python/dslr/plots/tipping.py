@@ -57,8 +57,9 @@ def tipping(
         axis("that arm" if more else treated),
         context.at(time),
         caption(
-            f"{' '.join(context.effect_label.split())}, had those who were lost then had",
-            "that multiple of like patients' hazard. 1 is the fit; Inf counts them as events.",
+            f"{' '.join(context.effect_label.split())} over all patients, had those who were lost",
+            "then had that multiple of like patients' hazard. 1 is the fit; Inf counts them as",
+            "events.",
             "Every censored patient counts as lost." * (lost is None),
         ),
         [colours[name] for name in drawn["group"].cat.categories],

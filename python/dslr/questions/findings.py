@@ -17,7 +17,7 @@ from dslr.questions.effect_importance import effect_importance
 from dslr.questions.effect_modification import modification_table
 from dslr.questions.effect_sensitivity import effect_sensitivity
 
-_MOST_STRATA = 20
+_LARGEST_BLOCK = 12
 _LIMITS = "estimate", "conf_low", "conf_high"
 
 
@@ -30,9 +30,8 @@ def findings(
     asked = np.arange(len(fit.times))[time_columns(fit, times)]
     column = supported_time(comparisons[0]) if times is None else asked[fit.times[asked].argmax()]
     columns, study, time = np.array([column]), fit.study, float(fit.times[column])
-    # Known probabilities with many values are a model's, and not a randomisation's.
-    strata = np.unique(comparisons[0].sets[0].scores.propensity[0].round(6))
-    randomised = fit.settings.propensity_model == "known" and len(strata) <= _MOST_STRATA
+    propensity = comparisons[0].sets[0].scores.propensity
+    randomised = fit.settings.propensity_model == "known" and _is_allocation(propensity)
     control, *treated = (
         f"{name} ({n:,} patients)" for name, n in zip(study.arm_names, study.patients, strict=True)
     )
@@ -57,6 +56,14 @@ def findings(
             *(f"Warning: {first_sentence(text)}" for text in fit.warnings_between(time, time)),
         ],
     }
+
+
+def _is_allocation(propensity: Array) -> bool:
+    """Whether they are the same for all or are simple fractions, which a model's are not."""
+    blocks = np.arange(2, _LARGEST_BLOCK + 1)
+    patients = np.unique(propensity.round(4))[:, None] * blocks
+    fractions = (np.abs(patients - patients.round()) < 5e-4 * blocks).any(axis=1)
+    return bool(np.ptp(propensity, axis=1).max() < 1e-6 or fractions.all())
 
 
 def _effect(comparison: Comparison, columns: Array, level: float) -> str:
@@ -88,12 +95,10 @@ def _state(comparison: Comparison, state: State, columns: Array, level: float) -
     )
     side, numbers = (treated, (gain, low, high)) if gain >= 0 else (control, (-gain, -high, -low))
     subject = f"The {state.label}" if state.entered else f"The share {state.label}"
-    # Staying event-free is neither good nor bad when one event is wanted and another is not.
-    ambiguous = state.sign < 0 and len(state.causes) > 1
     return (
         f"{subject} is {shares[0]:.1f}% with {treated} and {shares[1]:.1f}% with {control}, a "
         f"difference of {estimate_text(numbers)} percentage points"
-        + f" in favour of {side}" * (not ambiguous)
+        + f" in favour of {side}" * (not state.is_mixed)
         + ("." if low > 0 or high < 0 else ", which is compatible with no effect.")
     )
 

@@ -54,11 +54,11 @@ def headline(
         found = effect_ranking(fit, chosen.max(), level, arm=one.label)
         return pd.DataFrame([{name: found[name] for name in found if name != "toc"}])
 
-    def by_state(times: Array, measure: str) -> pd.DataFrame:
-        each = [at(times, measure, state=one).assign(state=one.name) for one in (main, *others)]
+    def by_state(times: Array, **how: str) -> pd.DataFrame:
+        each = [at(times, state=one, **how).assign(state=one.name) for one in (main, *others)]
         return pd.concat(each, ignore_index=True)
 
-    states, last = by_state(chosen, "difference"), chosen.max(keepdims=True)
+    states, last = by_state(chosen), chosen.max(keepdims=True)
     effect = states[states["state"] == main.name].drop(columns="state")
     tables = {
         "population": comparisons[0].estimand.population.qualifier,
@@ -78,11 +78,13 @@ def headline(
             "effective_sample_size": effective_sizes(comparisons[0]),
         }
         if others:
-            tables["nnt_states"] = number_needed(states)
+            mixed = [one.name for one in others if one.is_mixed]
+            tables["nnt_states"] = number_needed(states[~states["state"].isin(mixed)])
         # A fit of an earlier format answers what it can.
         if comparisons[0].sets[0].scores.grid.size:
             tables["hazard"] = at(chosen, "hazard")
-            tables["hazard_states"] = by_state(last, "hazard") if others else None
+            tables["rmst_states"] = by_state(last, scale="rmst") if others else None
+            tables["hazard_states"] = by_state(last, measure="hazard") if others else None
             tables["hazard_modification"] = effect_modification(fit, measure="hazard")
     return {name: part for name, part in tables.items() if part is not None}
 
