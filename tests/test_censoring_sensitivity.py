@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import dslr
 from dslr.plots import describe
+from dslr.questions.censoring_sensitivity import _risk
 
 LIMITS = ["estimate", "std_error", "conf_low", "conf_high"]
 DEATH, LOSS, TIMES = np.array([0.3, 0.2]), np.array([0.1, 0.25]), np.array([1.5, 3.0])
@@ -97,3 +98,29 @@ def test_the_tipping_plot_shows_where_the_conclusion_changes(fit):
 def test_bad_arguments(fit, options, message):
     with pytest.raises(dslr.InputError, match=message):
         dslr.censoring_sensitivity(fit, **options)
+
+
+def test_a_competing_cause_that_strikes_earlier_is_allowed_for_step_by_step():
+    """The shift from a ratio of 1 is that of the same patients' outcomes, made with the ratio."""
+    rng, n = np.random.default_rng(1), 20_000
+    loss, death, due = rng.exponential(7, n), 5 * rng.weibull(0.7, n), rng.exponential(size=n)
+    by_loss = 0.7 * (loss / 5) ** 4
+    event, hastened = (
+        5 * (hazard / 0.7) ** 0.25
+        for hazard in (due, np.minimum(due, by_loss + (due - by_loss) / 4))
+    )
+    ends = np.c_[loss, event, death]
+    data = pd.DataFrame({"arm": np.arange(n) % 2, "time": ends.min(1), "event": ends.argmin(1)})
+    roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": []}
+    fit = dslr.fit(data, **roles, event_value=1, censored=0, times=5, seed=1)
+    plain, shifted = dslr.censoring_sensitivity(fit, [1, 4]).estimate[:2]
+    before, after = (np.mean(each < np.minimum(death, 5)) for each in (event, hastened))
+    assert shifted - plain == pytest.approx(before - after, rel=0.08)
+
+
+def test_the_slopes_of_the_risk_are_its_derivatives():
+    hazards = np.random.default_rng(1).exponential(0.2, (2, 1, 5))
+    risk, slopes = _risk(hazards, 3)
+    nudges = 1e-7 * np.eye(10).reshape(10, *hazards.shape)
+    found = [(_risk(hazards + nudge, 3)[0] - risk).item() / 1e-7 for nudge in nudges]
+    assert_allclose(slopes.ravel(), found, atol=1e-5)

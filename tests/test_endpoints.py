@@ -117,6 +117,15 @@ def test_the_verdict_follows_the_rules_value(fit, low, high, words):
     assert pd.Series([verdict(compare(fit, "A test")[0], value, None)]).str.contains(words).item()
 
 
+def test_a_rule_for_a_good_event_says_when_it_costs_lives():
+    rng, helped = np.random.default_rng(1), (DATA.arm == "drug") & (DATA.x > 0)
+    home = 0.1 * np.where(helped, 5, np.where(DATA.arm == "drug", 0.3, 1))
+    ends = rng.exponential(1 / np.c_[np.full(len(DATA), 0.05), home, 0.02 * 12.0**helped])
+    data = DATA.assign(time=ends.min(1), state=np.array(["in", "home", "death"])[ends.argmin(1)])
+    rule = dslr.treatment_rule(fit_to(data, event_value="home", censored="in", good_event=True))
+    assert "But it gives a higher risk of death" in str(rule).splitlines()[0]
+
+
 def test_an_ordered_factor_is_cut_in_order():
     rng, helped = np.random.default_rng(2), DATA.grade.isin(["low", "high"])
     death = rng.exponential(np.exp((DATA.arm == "drug") * np.where(helped, 1.5, -1.5)) * 3)

@@ -25,11 +25,15 @@ UNEVEN = """local({
         (f"transform({COLON}, event = status, arm = 1 * (rx != 'Obs'))", 1826, "event == 1", {}),
         ("transform(gbsg, time = rfstime, event = status, arm = hormon)", 1826, "event == 1", {}),
         (UNEVEN, 5, "event == 1", {}),
+        ("transform(gbsg, time = rfstime, event = status, arm = hormon)", 2500, "event == 1", {}),
+        ("transform(veteran, event = status, arm = trt - 1)", 552, "event == 1", {}),
+        (f"transform({UNEVEN}, time = ceiling(time))", 4, "event == 1", {}),
         (MGUS, 180, "event == 1", {"state": "event"}),
         (MGUS, 180, "event == 2", {"state": "competing"}),
         (MGUS, 180, "event > 0", {"state": "event-free"}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Few patients are at risk", "ignore:Censoring is heavy")
 def test_without_covariates_it_is_cox(data, end, ended, options):
     roles = ROLES | ({"event_value": 1, "censored": 0} if options else {})
     fit = dslr.fit(from_r(data), **roles, covariates=[], times=[end / 2, end])
@@ -74,6 +78,15 @@ def test_under_confounding_it_is_cox_in_a_trial(one_ratio):
 def test_one_hazard_ratio_is_modified_on_the_absolute_scale_alone(one_ratio):
     assert dslr.effect_modification(one_ratio, "x").p_value[1] < 1e-6
     assert dslr.effect_modification(one_ratio, measure="hazard").p_value.min() > 0.05
+
+
+def test_heavy_ties_make_no_modifier():
+    rng, n = np.random.default_rng(1), 15_000
+    data = pd.DataFrame({"frail": rng.integers(2, size=n), "arm": rng.integers(2, size=n)})
+    death = np.ceil(rng.exponential(4 * 2.0**data.arm / 5.0**data.frail))
+    data = data.assign(time=np.minimum(death, 6), event=death < 6)
+    fit = dslr.fit(data, **ROLES, covariates=["frail"], times=5)
+    assert dslr.effect_modification(fit, measure="hazard").p_value.min() > 0.01
 
 
 def test_subgroups_and_the_test_find_a_modifier():

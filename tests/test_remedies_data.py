@@ -197,6 +197,10 @@ CELLS = [
         for leak in (DATA.died, np.log(DATA.days), DATA.days * RNG.random(400))
     ),
     (
+        extra(DATA.age + DATA.days / 200),
+        Remedy("remove the covariate that was not known before", {"covariates": COVARIATES}),
+    ),
+    (
         {"covariates": [term("log")]},
         Remedy(
             "choose a transformation",
@@ -472,6 +476,11 @@ REPEATS = [
     (
         {"data": pd.concat([DATA.assign(kind="os"), DATA.assign(kind="pfs", days=DATA.days / 2)])},
         Remedy("Keep the rows of one endpoint", keep(lambda data: data.kind == "os")),
+    ),
+    (
+        changed(pd.concat([DATA.assign(z=0), DATA.assign(z=1, days=DATA.days / 2)]))
+        | {"covariates": [*COVARIATES, "z"]},
+        Remedy("with one endpoint", keep(lambda data: data.z == 0)),
     ),
     (
         changed(VISITS, bmi=LATER_BMI),

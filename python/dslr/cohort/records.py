@@ -56,11 +56,15 @@ class Study:
     def column_label(self, name: str) -> str:
         return name if name in OUTCOME_LABELS else self.labels.get(name, name)
 
+    @property
+    def time_unit(self) -> str:
+        """The time's label, if it is one word. A longer one describes the column."""
+        return label if (label := self.labels.get("time", "")).isalpha() else ""
+
     def when(self, time: float) -> str:
-        """With the unit of time, if its label is one word."""
-        number, unit = f"{time:.{3 if time < 10 else 6}g}", self.labels.get("time", "")
+        number, unit = f"{time:.{3 if time < 10 else 6}g}", self.time_unit
         unit = unit.removesuffix("s") if number == "1" else unit
-        return f"{number} {unit}" if unit.isalpha() else f"time {number}"
+        return f"{number} {unit}" if unit else f"time {number}"
 
     @property
     def event_name(self) -> str:

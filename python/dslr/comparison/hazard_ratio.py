@@ -3,10 +3,10 @@
 Up to a time, log HR is the root b of Cox's score equation, written in the adjusted curves:
 
     sum over steps j of  (1 - q_j) G1_j dF1_j - q_j G0_j dF0_j = 0
-    q_j = G1_j S1_j e^b / (G1_j S1_j e^b + G0_j S0_j)
+    q_j = H1_j S1_j e^b / (H1_j S1_j e^b + H0_j S0_j)
 
 F is the incidence of the state's causes, S the freedom from all causes in the middle of a step, and
-G an arm's size times its probability of being under observation.
+G and H are two means, over the step, of an arm's size times its probability of being observed.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from scipy.special import expit, logit
 
 from dslr.base.arrays import Array, Columns
 from dslr.comparison import Comparison, Quantities
-from dslr.comparison.scored_set import ScoredSet, cause_hazards, mid_step
+from dslr.comparison.scored_set import ScoredSet, cause_hazards
 from dslr.hazards.risk_sets import baseline_hazard
 from dslr.inference.equations import Equation
 from dslr.inference.score_test import Outcomes
@@ -24,6 +24,7 @@ from dslr.inference.support import at_risk, before
 
 _LARGEST_LOG_RATIO = 12.0
 _NUDGE = 1e-6
+_LEAST_SURVIVAL = 1e-9
 
 
 def hazard_ratios(comparison: Comparison, columns: Columns, level: float) -> dict[str, Array]:
@@ -54,11 +55,11 @@ def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
     curves = np.array(
         [np.where(on_grid, own.mean(rows), at.mean(rows)[:, None]) for own, at in scores]
     )
-    observed = _under_observation(one, ends)
+    per_fall, per_survivor = np.stack([_under_observation(one, ends, arm) for arm in one.arms], 1)
 
     def cox_score(b: Array, curves: Array) -> Array:
-        events = observed * -np.diff(curves[:2], prepend=1)
-        log_at_risk = np.log(np.maximum(observed * mid_step(curves[2:]), 1e-300))
+        events = per_fall * -np.diff(curves[:2], prepend=1)
+        log_at_risk = np.log(np.maximum(per_survivor * _mid_step(curves[2:]), 1e-300))
         q = expit(b[:, None] + log_at_risk[0] - log_at_risk[1])
         return np.sum((1 - q) * events[0] - q * events[1], axis=-1)
 
@@ -87,27 +88,34 @@ def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
     return replace(one.effect(slice(0)), outcome=outcome), finite
 
 
-def _under_observation(one: ScoredSet, ends: Array) -> Array:
-    """(2, asked, steps): each arm's G, which is its number at risk over its Kaplan-Meier curve.
+def _under_observation(one: ScoredSet, ends: Array, arm: int) -> tuple[Array, Array]:
+    """G and H, as (asked, steps). They turn the arm's crude curves into its events in a step, and
+    into its mean number at risk at the events of either arm. Ties count as by Efron."""
+    cohort, rows = one.cohort, one.in_arm(arm)
+    failing = one.rows[one.ended[one.rows] & np.isin(cohort.arm[one.rows], one.arms)]
+    time, weight, own = cohort.time[failing], cohort.weight[failing], cohort.arm[failing] == arm
+    _, place, tied = np.unique(time, return_inverse=True, return_counts=True)
+    entry = None if cohort.entry is None else cohort.entry[rows]
+    jumps, hazard = baseline_hazard(
+        cohort.time[rows], cohort.event[rows], cohort.weight[rows], 1.0, entry
+    )
+    crude, after = np.exp(-np.append(0, hazard)), np.nextafter(ends, np.inf)
 
-    It is a mean over the step's events in either arm, and 0 if there are none.
-    """
-    cohort, arms = one.cohort, [one.in_arm(arm) for arm in one.arms]
-    failing = np.concatenate([rows[one.ended[rows]] for rows in arms])
-    time, weight = cohort.time[failing], cohort.weight[failing]
+    def over_step(values: Array, by: Array) -> Array:
+        top, bottom = (np.diff(before(time, after, weight * e), prepend=0) for e in (values, by))
+        return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)
 
-    def by_step(values: Array) -> Array:
-        return np.diff(before(time, np.nextafter(ends, np.inf), weight * values), prepend=0)
+    at_start = at_risk(cohort, rows, time, weighted=True)
+    gone = (np.bincount(place, weight * own, len(tied)) * (1 - 1 / tied) / 2)[place]
+    per_survivor = over_step(at_start - gone, np.ones(len(time)))
+    per_survivor /= np.maximum(_mid_step(crude[before(jumps, after)]), _LEAST_SURVIVAL)
+    per_fall = over_step(own, own * crude[before(jumps, time)] / np.where(own, at_start, 1))
+    return np.where(per_fall > 0, per_fall, per_survivor), per_survivor
 
-    totals = []
-    for rows in arms:
-        entry = None if cohort.entry is None else cohort.entry[rows]
-        jumps, hazard = baseline_hazard(
-            cohort.time[rows], cohort.event[rows], cohort.weight[rows], 1.0, entry
-        )
-        crude = np.exp(-np.append(0, hazard)[before(jumps, time)])
-        totals.append(by_step(at_risk(cohort, rows, time, weighted=True) / crude))
-    return np.array(totals) / np.maximum(by_step(np.ones(len(time))), 1e-300)
+
+def _mid_step(survival: Array) -> Array:
+    """The plain mean of a step's ends, which stays smooth where a curve reaches 0."""
+    return survival - np.diff(survival, prepend=1) / 2
 
 
 def hazard_ratio_scores(one: ScoredSet, column: int | None = None) -> Outcomes:
@@ -135,13 +143,14 @@ def hazard_ratio_scores(one: ScoredSet, column: int | None = None) -> Outcomes:
         if cohort.entry is None
         else one.position(np.minimum(cohort.entry, end))
     )
-    ends = (
-        np.clip(each[:, None] - np.arange(len(grid)), 0, 1) for each in (one.position(time), entry)
-    )
+    step, leaves = np.searchsorted(one.times[grid], time), one.position(time)
+    # An event among ties came part of the way through them, and earlier at a higher hazard.
+    tie = (leaves - one.position(np.nextafter(time, -np.inf))) * cohort.event * (cohort.time <= end)
+    within = np.clip(tie * np.where(treated, *total[:, np.arange(len(step)), step]), 1e-4, 50)
+    leaves -= tie * (1 - 1 / within + 1 / np.expm1(within))
+    ends = (np.clip(each[:, None] - np.arange(len(grid)), 0, 1) for each in (leaves, entry))
     expected = np.subtract(*ends) * np.exp(pooled + (treated[:, None] - centre) * log_ratio)
-    events = ended[:, None] * (
-        np.searchsorted(one.times[grid], time)[:, None] == np.arange(len(grid))
-    )
+    events = ended[:, None] * (step[:, None] == np.arange(len(grid)))
     expected *= weight @ events / np.maximum(weight @ expected, 1e-300)
 
     # The arms may be censored differently, so each step's odds are made to fit its risk set.

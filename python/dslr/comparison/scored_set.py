@@ -72,13 +72,21 @@ class ScoredSet:
 
     def position(self, times: Array) -> Array:
         """In steps of the fit's own grid. Within one, time runs as the crude cumulative hazard."""
-        cohort, knots = self.cohort, np.append(0, self.scores.grid)
+        jumps, reached = self._clock
+        return reached[np.searchsorted(jumps, times, side="right")]
+
+    @cached_property
+    def _clock(self) -> tuple[Array, Array]:
+        """The event times, and the position before the first and at each."""
+        cohort = self.cohort
         jumps, hazard = baseline_hazard(cohort.time, cohort.event, cohort.weight, 1.0, cohort.entry)
         clock = np.append(0, hazard)
-        at_knots = np.append(0, clock[np.searchsorted(jumps, knots[1:], side="right")])
-        return np.interp(
-            clock[np.searchsorted(jumps, times, side="right")], at_knots, range(len(knots))
-        )
+        at_knots = np.append(0, clock[np.searchsorted(jumps, self.scores.grid, side="right")])
+        return jumps, np.interp(clock, at_knots, range(len(at_knots)))
+
+    def steps_passed(self, times: Array) -> Array:
+        """(..., grid): the share of each step that lies before `times`."""
+        return np.clip(self.position(times)[..., None] - np.arange(len(self.grid)), 0, 1)
 
     @property
     def any_cause(self) -> State:
@@ -192,19 +200,16 @@ class ScoredSet:
         return Equation(outcome, mass, multiplier, self.cohort.weight, self.cohort.cluster)
 
 
-def mid_step(survival: Array) -> Array:
-    """The logarithmic mean of each step's ends, which is exact under a constant hazard."""
-    log = np.log(np.maximum(survival, 1e-9))
-    return np.exp(log) * exprel(-np.diff(log, prepend=0))
-
-
 def cause_hazards(free_of_cause: Array, free_of_all: Array) -> Array:
     """(2, ..., steps): the hazard in each step of some causes and of the others, from curves.
 
     It is smooth in the curves, as the delta method needs, so rounding can take it just below 0.
     """
     falls = -np.diff([free_of_cause, free_of_all], prepend=1)
-    return np.array([falls[0], falls[1] - falls[0]]) / mid_step(free_of_all)
+    log = np.log(np.maximum(free_of_all, 1e-9))
+    # The logarithmic mean of a step's ends, which is exact under a constant hazard.
+    at_risk = np.exp(log) * exprel(-np.diff(log, prepend=0))
+    return np.array([falls[0], falls[1] - falls[0]]) / at_risk
 
 
 def _total(arrays: Iterable[Array]) -> Array:

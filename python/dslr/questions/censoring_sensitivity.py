@@ -9,19 +9,22 @@ where G is the probability of escaping the other censoring. F comes from the mod
 correct it by the delta method, which also carries its error into the intervals.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import exprel
 
-from dslr.base.arrays import Array, Columns
+from dslr.base.arrays import Array, Columns, row_chunks
 from dslr.comparison import Comparison, Quantities, compare, tabulate
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import ScoredSet, cause_hazards
 from dslr.comparison.selection import time_columns
 from dslr.comparison.subgroups import by_row
+from dslr.constants import Grids
 from dslr.errors import InputError, each_once
 from dslr.fitting.result import Fit
 from dslr.learner.preparation import sample_of
@@ -30,6 +33,7 @@ from dslr.scores.entry import observed
 from dslr.scores.nuisances import shrunken_hazards
 
 _MOST_RATIOS = 25
+_LARGEST_RATIO = 1e9  # beyond which it is taken as infinite
 _NUDGE = 1e-6
 
 
@@ -108,7 +112,8 @@ def tipping_table(
 def _read_ratios(ratios: Any) -> list[float]:
     values = pd.Series(list(ratios) if pd.api.types.is_list_like(ratios) else [ratios])
     if (
-        values.dtype.kind not in "iuf"
+        isinstance(ratios, Mapping)
+        or values.dtype.kind not in "iuf"
         or not 0 < len(values) <= _MOST_RATIOS
         or not (values >= 0).all()
     ):
@@ -150,7 +155,7 @@ def _observed(one: ScoredSet, lost: Array) -> Array:
             log_alive = np.log(np.maximum(one.modelled_on_grid(arm)[1, rows], 1e-9))
 
             def curves(times: Array, log_alive: Array = log_alive) -> Array:
-                values = np.exp(log_alive @ _between_knots(one, times).T)
+                values = np.exp(np.diff(log_alive, prepend=0) @ one.steps_passed(times).T)
                 return np.broadcast_to(values, (sample.arms, *values.shape))
 
             with_entry = observed(sample, [lambda _, read=curves: read], either, waiting)[arm]
@@ -158,11 +163,6 @@ def _observed(one: ScoredSet, lost: Array) -> Array:
                 :, 0
             ]
     return probability
-
-
-def _between_knots(one: ScoredSet, times: Array) -> Array:
-    """(..., grid): interpolates what is 0 at the start, from its values on the fit's own grid."""
-    return np.maximum(1 - np.abs(one.position(times)[..., None] - 1 - np.arange(len(one.grid))), 0)
 
 
 class _Change:
@@ -175,15 +175,13 @@ class _Change:
         self.factor = (one.tilt.factor * weight)[self.rows]
         sets = survival, survival.asking(state=one.any_cause)
         free = one.modelled_on_grid(arm)
-        # (2, rows, grid): the cumulative hazards of the event and of its competitors.
-        self.hazards = np.cumsum(cause_hazards(*free[:, self.rows]), axis=-1)
+        # (2, rows, grid): each step's hazard of the event and of its competitors.
+        self.hazards = cause_hazards(*free[:, self.rows]).clip(0)
 
         # (patients, 2 * grid): the influence on the same hazards in the whole arm.
         mean = np.average(free, axis=1, weights=cohort.weight)
         nudged = mean + _NUDGE * np.eye(mean.size).reshape(-1, *mean.shape)
-        changes = [
-            np.cumsum(cause_hazards(*each) - cause_hazards(*mean), axis=-1) for each in nudged
-        ]
+        changes = [cause_hazards(*each) - cause_hazards(*mean) for each in nudged]
         residuals = np.hstack([each.in_own_arm(one.grid)[1] for each in sets])
         self.inverse_propensity = (one.tilt.factor * (cohort.arm == arm))[:, None]
         residuals = residuals * self.inverse_propensity
@@ -193,28 +191,35 @@ class _Change:
         one, cohort = self.one, self.one.cohort
         added = np.zeros((len(cohort.arm), len(self.times)))
         for column, time in enumerate(self.times):
-            early = cohort.time[self.rows] < time
-            rows, factor = self.rows[early], self.factor[early, None]
-            nodes, lengths = one.estimand.scale.nodes(cohort.time[rows], time)
-            window = _between_knots(one, nodes) - _between_knots(one, cohort.time[rows, None])
-            hazards = np.einsum("cik,ink->cin", self.hazards[:, early], window).clip(0)
-            change = factor * lengths * _risk_change(hazards, ratio)
-            slopes = [
-                factor * lengths * _risk_change(hazards + nudge[:, None, None], ratio) - change
-                for nudge in _NUDGE * np.eye(2)
-            ]
-            gradient = np.einsum("i,cin,ink->ck", cohort.weight[rows], slopes, window) / _NUDGE
-            added[:, column] = -self.influence @ gradient.ravel() / cohort.weight.sum()
-            added[rows, column] -= change.sum(axis=1)
+            early = np.flatnonzero(cohort.time[self.rows] < time)
+            gradient = np.zeros((2, len(one.grid)))
+            for chunk in row_chunks(len(early), gradient.size * Grids.rmst_nodes):
+                some = early[chunk]
+                rows = self.rows[some]
+                nodes, lengths = one.estimand.scale.nodes(cohort.time[rows], time)
+                window = one.steps_passed(nodes) - one.steps_passed(cohort.time[rows, None])
+                hazards = self.hazards[:, some, None] * window
+                factor = self.factor[some, None] * lengths
+                (risk, slopes), (plain, plain_slopes) = _risk(hazards, ratio), _risk(hazards, 1)
+                added[rows, column] = np.sum(factor * (plain - risk), axis=1)
+                load = (cohort.weight[rows, None] * factor)[..., None] * window
+                gradient += np.sum(load * (slopes - plain_slopes), axis=(1, 2))
+            added[:, column] -= self.influence @ gradient.ravel() / cohort.weight.sum()
         # Augmented by its mean, so that chance imbalance of the arms adds no variance.
         return added - (self.inverse_propensity - 1) * np.average(added, 0, cohort.weight)
 
 
-def _risk_change(hazards: Array, ratio: float) -> Array:
-    """F(d) - F(1), from the two causes' cumulative hazards since the patient was lost."""
-    event, competing = hazards
+def _risk(hazards: Array, ratio: float) -> tuple[Array, Array]:
+    """F(d) = sum over steps of (free at its start) (1 - exp(-h - c)) h / (h + c), and its slopes.
 
-    def risk(own: Array) -> Array:
-        return -np.expm1(-own - competing) * own / np.maximum(own + competing, 1e-300)
-
-    return (1 if np.isinf(ratio) else risk(ratio * event)) - risk(event)
+    `hazards` is (2, ..., steps): h / d of the event and c of its competitors, since the loss.
+    """
+    if ratio > _LARGEST_RATIO:
+        return np.ones(hazards.shape[1:-1]), np.zeros_like(hazards)
+    own = ratio * hazards[0]
+    total = own + hazards[1]
+    free, share = np.exp(total - np.cumsum(total, axis=-1)), exprel(-total)
+    risk = np.cumsum(free * share * own, axis=-1)
+    either = free * own / np.maximum(total, 1e-300) * (np.exp(-total) - share)
+    either -= risk[..., -1:] - risk
+    return risk[..., -1], np.array([ratio * (either + free * share), either])

@@ -20,10 +20,12 @@ def verdict(comparison: Comparison, value: pd.DataFrame, by_state: pd.DataFrame 
         text = "In cross-validation this rule did better than giving everyone the same arm."
     else:
         text = "There is no clear evidence that a rule beats giving everyone the same arm."
-    if by_state is not None and not (study.good_event or worse.any()):
-        harmed = by_state.query("state == 'event-free' and conf_high < 0")
-        if len(harmed):
-            text += " But it leaves fewer patients event-free than one arm for everyone does."
+    if by_state is not None and not worse.any():
+        state, harm = "event-free", "leaves fewer patients event-free"
+        if study.good_event:
+            state, harm = "competing", f"gives a higher {states(study)['competing'].label}"
+        if (by_state["conf_high"][by_state["state"] == state] < 0).any():
+            text += f" But it {harm} than one arm for everyone does."
     return text
 
 
@@ -37,8 +39,7 @@ def text(
     by_state: pd.DataFrame | None,
 ) -> str:
     fit, (_, state, scale, _) = comparison.fit, comparison.estimand
-    study, time_unit = fit.study, fit.study.labels.get("time")
-    factor, unit = scale.shown_factor, scale.unit(time_unit)
+    study, factor, unit = fit.study, scale.shown_factor, scale.unit(fit.study.time_unit)
     name = dict(zip(study.arms, study.arm_names, strict=True))
 
     def gains(table: pd.DataFrame) -> list[str]:
