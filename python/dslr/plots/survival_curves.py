@@ -92,7 +92,7 @@ def survival(context: Context, level: float, by: Any = None) -> Chart:
             )
         if study.competing:
             parts.append(chart.extent(panel, name, *ranges[place]))
-    shares = chart.round_ticks(low, high)
+    shares = chart.round_ticks(low, high, 3 if depth > 0.15 else 6)
     y_axis = Axis(
         chart.percent_label(states[0].label),
         [*shares, heading, *heights],
