@@ -5,6 +5,7 @@ mgus2: Kyle et al., N Engl J Med 2002. myeloma: Kyle, Mayo Clinic.
 """
 
 import io
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,12 @@ YEAR = 365.25
 COLON = 'subset(colon, etype == 2 & rx != "Lev")'
 
 
+r_output_once = cache(r_output)
+
+
 def from_r(expression):
     script = f"library(survival); write.csv({expression}, row.names = FALSE)"
-    return pd.read_csv(io.StringIO(r_output(script)))
+    return pd.read_csv(io.StringIO(r_output_once(script)))
 
 
 @pytest.fixture(scope="module")

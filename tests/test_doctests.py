@@ -8,6 +8,13 @@ import pytest
 import dslr
 
 FUNCTIONS = [name for name in dslr.__all__ if inspect.isfunction(getattr(dslr, name))]
+FITS = {}
+
+
+def fit_once(data, fit=dslr.fit, **options):
+    """Most examples start from the same fit."""
+    key = repr((data, options))
+    return FITS.get(key) or FITS.setdefault(key, fit(data, **options))
 
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, "Network"])
@@ -15,6 +22,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(getattr(dslr, name))
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    monkeypatch.setattr(dslr, "fit", fit_once)
     result = doctest.DocTestRunner().run(example)
     assert result.attempted > 0 and result.failed == 0 and "SKIP" not in text
 

@@ -38,9 +38,9 @@ def test_without_covariates_it_is_cox(data, end, ended, options):
     roles = ROLES | ({"event_value": 1, "censored": 0} if options else {})
     fit = dslr.fit(from_r(data), **roles, covariates=[], times=[end / 2, end])
     table = dslr.average_effect(fit, measure="hazard", **options)
-    for row in table.itertuples():
-        outcome = f"Surv(pmin(time, {row.time}), ({ended}) & time <= {row.time})"
-        cox = from_r(f"coef(summary(coxph({outcome} ~ arm, {data})))").iloc[0]
+    model = f"coxph(Surv(pmin(time, end), ({ended}) & time <= end) ~ arm, {data})"
+    models = from_r(rf"do.call(rbind, lapply({end} / 2:1, \(end) coef(summary({model}))))")
+    for row, (_, cox) in zip(table.itertuples(), models.iterrows(), strict=True):
         assert abs(np.log(row.estimate) - cox["coef"]) < cox["se(coef)"] / 4
         assert 0.9 < np.log(row.conf_high / row.conf_low) / (3.92 * cox["se(coef)"]) < 1.1
 

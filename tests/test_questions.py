@@ -1,7 +1,5 @@
 """The public questions on real fits: reference values, reductions, weights, clusters, misuse."""
 
-import doctest
-import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -267,20 +265,6 @@ def test_other_kinds_of_fit_answer_every_question_after_loading(data, options, t
         table = ask(fit)
         assert np.isfinite(table.select_dtypes("number")).all(axis=None)
         pd.testing.assert_frame_equal(ask(loaded), table)
-
-
-def test_the_examples_in_the_help_run(monkeypatch):
-    fits, fit = {}, dslr.fit
-
-    def fit_once(data, **options):
-        key = repr((data, options))
-        return fits.get(key) or fits.setdefault(key, fit(data, **options))
-
-    monkeypatch.setattr(dslr, "fit", fit_once)
-    for module in pkgutil.iter_modules(dslr.questions.__path__):
-        if module.name in dslr.__all__:
-            failed, attempted = doctest.testmod(getattr(dslr.questions, module.name))
-            assert attempted and not failed
 
 
 def test_a_fit_with_a_negative_seed_answers(data):
