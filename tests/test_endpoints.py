@@ -1,5 +1,6 @@
 """States, good events and labels; and advice that must do no harm."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ from scipy.special import expit
 
 import dslr
 from dslr import storage
+from dslr.cohort.variables import Variable
 from dslr.comparison import compare
 from dslr.plots import describe
 from dslr.questions.findings import findings
 from dslr.questions.headline import headline
 from dslr.questions.natural_frequencies import in_hundreds
+from dslr.questions.treatment_rule.cuts import Split, StoredTree
 from dslr.questions.treatment_rule.sentences import verdict
 
 LIMITS = ["estimate", "conf_low", "conf_high"]
@@ -276,3 +279,33 @@ def test_a_fit_of_format_2_answers_what_it_can():
     ]:
         with pytest.raises(dslr.InputError, match="Fit again"):
             verb(old, **options)
+
+
+def test_rmst_intervals_do_not_depend_on_where_time_starts():
+    fits = (
+        fit_to(ONE_CAUSE.assign(time=DATA.time + age, start=age), entry="start", times=3 + age)
+        for age in (1.0, 60.0)
+    )
+    early, late = (dslr.average_effect(one, scale="rmst")[LIMITS] for one in fits)
+    assert_allclose(late, early, atol=1e-3)
+
+
+def test_a_rules_leaves_say_only_what_can_be():
+    marker = Variable("x", None, 1.0, 0.0, 9.0, (), True)
+    splits = {1: Split("x", 2), 2: Split("x", 1), 3: Split("x", 5)}
+    tree = StoredTree(splits, dict.fromkeys(range(4, 8), "a"), {"x": marker})
+    assert ["missing" in tree.words(leaf, str) for leaf in tree.arms] == [False] * 3 + [True]
+    flag = StoredTree({1: Split("x", 0)}, {2: "a", 3: "b"}, {"x": replace(marker, profile=(0, 1))})
+    with pytest.warns(dslr.DataWarning, match="knows `x` only as 0 or 1"):
+        flag.follow(pd.DataFrame({"x": [1, 2]}))
+    assert list(flag.follow(pd.DataFrame({"x": [0, 1]}))) == ["a", "b"]
+
+
+def test_with_imputations_a_patient_gets_the_arm_of_most_sets():
+    rng = np.random.default_rng(1)
+    death = rng.exponential(3 * np.exp((DATA.arm == "drug") * np.sign(DATA.x)))
+    data = DATA.assign(time=np.minimum(death, 5), state=death < 5)
+    sets = [data.assign(x=data.x.mask(data.index < 300, rng.normal(size=1500))) for _ in range(3)]
+    rule = dslr.treatment_rule(fit_to(sets))
+    votes = sum(dslr.predict(rule, one) == "drug" for one in sets)
+    assert ((rule.assigned == "drug") == (votes > 1)).all() and votes.isin([1, 2]).sum() > 100

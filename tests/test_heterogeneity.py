@@ -27,7 +27,8 @@ def calibration_slope(*arguments):
 def targeting(equation, priority, fold, fractions):
     """The curve and its area."""
     return [
-        solve(effect_ranking.targeting(equation, priority, fold, at)[0]) for at in (fractions, None)
+        solve(effect_ranking.targeting(equation, priority[None], fold[None], at)[0])
+        for at in (fractions, None)
     ]
 
 

@@ -137,3 +137,16 @@ def test_the_seed_hardly_matters_in_a_real_trial():
         assert np.corrcoef([dslr.predict(each, newdata)[1095] for each in fits])[0, 1] > least
     first, second = (dslr.average_effect(each) for each in fits)
     assert abs(first.estimate - second.estimate).item() < 0.15 * first.std_error.item()
+
+
+def test_like_patients_are_not_ranked_against_their_own_scores():
+    """With one flag, each split's ranking is the flag's, whatever the noise in its estimate."""
+    rng, n = np.random.default_rng(1), 800
+    data = pd.DataFrame({"flag": rng.integers(2, size=n), "arm": rng.integers(2, size=n)})
+    death = rng.exponential(5 * np.exp(1.2 * data.arm * data.flag))
+    data = data.assign(time=np.minimum(death, 6), event=death < 6)
+    roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": ["flag"]}
+    fit = dslr.fit(data, **roles, times=3, seed=1, repeats=4)
+    predicted, known = dslr.effect_ranking(fit), dslr.effect_ranking(fit, priority=data.flag)
+    assert predicted.estimate == pytest.approx(known.estimate, rel=0.05)
+    assert predicted.toc.estimate[0] == pytest.approx(known.toc.estimate[0], rel=0.05)

@@ -44,7 +44,8 @@ def _ratio(comparison: Comparison, columns: Columns, level: float) -> Table:
     top, bottom = (comparison.proportion(arm, columns) for arm in first.arms)
     if of_losses:
         top, bottom = top.complement(), bottom.complement()
-    above, below = (np.clip(each.estimate, 0, each.span) for each in (top, bottom))
+    least = first.least(columns) * (not of_losses)
+    above, below = (least + np.clip(each.estimate, 0, each.span) for each in (top, bottom))
     # Single-precision curves leave a trace of risk before the first event.
     defined = (below > 1e-6 * span) & (bottom.size > 0)
     below = np.where(defined, below, 1)
@@ -66,7 +67,7 @@ def _ratio(comparison: Comparison, columns: Columns, level: float) -> Table:
         ("conf", linear.critical(level)),
         ("band", linear.band_critical(level, comparison.fit.settings.seed)),
     ):
-        limits = ratio_limits(top, bottom, gap.std_error, critical)
+        limits = ratio_limits(top, bottom, gap.std_error, critical, least)
         table[f"{name}_low"], table[f"{name}_high"] = limits
     return {name: np.where(defined, values, np.nan) for name, values in table.items()}
 

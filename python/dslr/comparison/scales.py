@@ -34,6 +34,10 @@ class Scale(ABC):
         """The value of a patient who has no event."""
 
     @abstractmethod
+    def least(self, times: Array, start: float) -> Array:
+        """The value of one who has it as soon as anyone is observed, at `start`."""
+
+    @abstractmethod
     def modelled(self, scores: Scores, arm: int, cause: int, columns: Columns) -> Array: ...
 
     @abstractmethod
@@ -75,6 +79,9 @@ class _Survival(Scale):
     def span(self, times: Array) -> Array:
         return np.ones(len(times))
 
+    def least(self, times: Array, start: float) -> Array:
+        return np.zeros(len(times))
+
     def modelled(self, scores: Scores, arm: int, cause: int, columns: Columns) -> Array:
         return scores.survival[arm, cause][:, columns]
 
@@ -115,6 +122,9 @@ class _Rmst(Scale):
 
     def span(self, times: Array) -> Array:
         return times
+
+    def least(self, times: Array, start: float) -> Array:
+        return np.minimum(times, start)
 
     def modelled(self, scores: Scores, arm: int, cause: int, columns: Columns) -> Array:
         if scores.rmst_control is None:

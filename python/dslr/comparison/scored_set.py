@@ -122,6 +122,10 @@ class ScoredSet:
     def span(self, columns: Columns) -> Array:
         return self.estimand.scale.span(self.times[columns])
 
+    def least(self, columns: Columns) -> Array:
+        start = 0.0 if self.cohort.entry is None else self.cohort.entry.min()
+        return self.estimand.scale.least(self.times[columns], start)
+
     def effect(self, columns: Columns) -> Equation:
         """The population's mean effect."""
         arm, state, scale, _ = self.estimand
@@ -158,10 +162,12 @@ class ScoredSet:
         return np.full(len(weight), 1 / (weight[self.rows] @ self.tilt.mass[self.rows]))
 
     def proportion(self, arm: int, loading: Array, columns: Columns) -> Proportion:
-        """What the patients with a positive `loading` on the score of `arm` add to a quantity."""
+        """What the patients with a positive `loading` on the score of `arm` add to a quantity,
+        beyond the least that they could."""
         cohort, own = self.cohort, loading[self.rows]
         rows, weight = self.rows[own > 1e-9 * np.abs(own).max()], cohort.weight * loading
-        total, span = weight[rows] @ self.tilt.mass[rows], self.span(columns)
+        total, least = weight[rows] @ self.tilt.mass[rows], self.least(columns)
+        span = self.span(columns) - least
         if total == 0:
             return Proportion(*np.zeros((4, len(span))))
         equation = replace(self.curve(arm, columns), weight=weight)
@@ -171,7 +177,7 @@ class ScoredSet:
         except LoneUnitError:
             estimate, error = weight[rows] @ equation.outcome(rows), np.zeros(len(span))
         size = self._effective_size(rows[cohort.arm[rows] == arm], loading, self.times[columns])
-        return Proportion(estimate, error, total * span, size)
+        return Proportion(estimate - total * least, error, total * span, size * (span > 0))
 
     def _effective_size(self, rows: Array, loading: Array, times: Array) -> Array:
         """Kish's number of `rows`, times the share of them whose state is known at each time."""

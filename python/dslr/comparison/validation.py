@@ -1,6 +1,6 @@
 """The patients on whom predictions are judged: the fit's own out of fold, or a second cohort."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,13 +20,13 @@ from dslr.constants import Inference
 from dslr.errors import InputError, stored_earlier, warn
 from dslr.fitting.data_warnings import warn_about_support
 from dslr.fitting.refit import default_scores
-from dslr.inference.within_folds import comparable
 
 
 class Validation(NamedTuple):
     comparison: Comparison  # whose scores judge
-    predictions: list[Callable[[Array], Array]]  # for each of its sets, at some times
-    fold: Array  # within which predictions compare
+    # For each of its sets: each split's predictions at some times.
+    predictions: list[Callable[[Array], Iterator[Array]]]
+    fold: Array  # (splits, n): within which a split's predictions compare
     dependence: float  # the factor on standard errors
 
 
@@ -47,24 +47,23 @@ def validations(
         return [
             Validation(
                 one,
-                [partial(_out_of_fold, model, place, fold) for place in range(len(one.sets))],
-                fold[0],
+                [partial(model.held_out, place) for place in range(len(one.sets))],
+                fold,
                 1.0 if risk else Inference.fold_dependence,
             )
             for one, model in zip(comparisons, models, strict=True)
         ]
     newdata = as_pandas(newdata)
     second = _second_cohort(comparisons[0], newdata)
-    x, no_folds = models[0].encode(newdata.iloc[second.cohort.rows]), 0 * second.rows
+    x, no_folds = models[0].encode(newdata.iloc[second.cohort.rows]), 0 * second.rows[None]
     return [
-        Validation(_judged_on(one, second), [partial(model.predict, x)], no_folds, 1.0)
+        Validation(_judged_on(one, second), [partial(_one_split, model, x)], no_folds, 1.0)
         for one, model in zip(comparisons, models, strict=True)
     ]
 
 
-def _out_of_fold(model: PatientModel, place: int, fold: Array, times: Array) -> Array:
-    """Predictions to compare within the first split's folds."""
-    return comparable(model.held_out(place, times), fold)
+def _one_split(model: PatientModel, x: list[Array], times: Array) -> Iterator[Array]:
+    yield model.predict(x, times)
 
 
 def _judged_on(comparison: Comparison, second: ScoredSet) -> Comparison:

@@ -52,13 +52,18 @@ def margins(std_error: Array, critical: Array, *parts: Proportion) -> Array:
 
 
 def ratio_limits(
-    top: Proportion, bottom: Proportion, difference_error: Array, critical: Array
+    top: Proportion,
+    bottom: Proportion,
+    difference_error: Array,
+    critical: Array,
+    least: Array | float = 0,
 ) -> Array:
-    """(2, times): Fieller's limits of top / bottom, given the standard error of top - bottom."""
+    """(2, times): Fieller's limits of (least + top) / (least + bottom), given the standard error
+    of top - bottom."""
     errors = top.std_error * bottom.std_error
     covariance = (top.std_error**2 + bottom.std_error**2 - difference_error**2) / 2
     correlation = np.divide(covariance, errors, out=np.zeros_like(errors), where=errors > 0)
-    above, below = (np.clip(each.estimate, 0, each.span) for each in (top, bottom))
+    above, below = (least + np.clip(each.estimate, 0, each.span) for each in (top, bottom))
     a, b = top.wilson_margins(critical), bottom.wilson_margins(critical)[::-1]
     constant, square = above**2 - a**2, below**2 - b**2
     middle = above * below - np.clip(correlation, -1, 1) * a * b

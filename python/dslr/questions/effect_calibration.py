@@ -1,6 +1,6 @@
 """Are the predicted differences between patients the right size?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -18,7 +18,7 @@ from dslr.errors import InputError, each_once
 from dslr.fitting.result import Fit
 from dslr.inference.equations import Equation
 from dslr.inference.intervals import Estimate
-from dslr.inference.within_folds import ROUNDING, rank_spans, rows_by
+from dslr.inference.within_folds import ROUNDING, comparable, rank_spans, rows_by
 
 
 @each_once()
@@ -60,10 +60,9 @@ def calibration_table(validation: Validation, level: float) -> pd.DataFrame:
 def calibration_slope(validation: Validation) -> Estimate:
     comparison, columns = _precise(validation)
 
-    def ask(one: ScoredSet, predict: Callable[[Array], Array]) -> Quantities:
-        equation, loading = slope_equation(
-            one.effect(columns), predict(one.times[columns]), validation.fold
-        )
+    def ask(one: ScoredSet, predict: Callable[[Array], Iterator[Array]]) -> Quantities:
+        predicted = comparable(predict(one.times[columns]), validation.fold)
+        equation, loading = slope_equation(one.effect(columns), predicted, validation.fold[0])
         # A fit of an earlier format keeps the interval that it gave.
         return Quantities(
             equation, one.of_effect([loading] if one.scores.grid.size else []), columns
@@ -112,11 +111,10 @@ def calibration_groups(validation: Validation, groups: int, level: float) -> pd.
     """Mean prediction and effect in rising quantile groups, over all times as in the slope."""
     (comparison, columns), by_set = _precise(validation), []
     for one, predict in zip(comparison.sets, validation.predictions, strict=True):
-        predicted, weight = (
-            predict(one.times[columns]).mean(1, float),
-            one.cohort.weight * one.tilt.mass,
-        )
-        start, stop = rank_spans(predicted, one.cohort.weight, validation.fold)
+        # The first split alone: see `targeting` for why a mean over splits must not be ranked.
+        predicted = next(predict(one.times[columns])).mean(1, float)
+        weight = one.cohort.weight * one.tilt.mass
+        start, stop = rank_spans(predicted, one.cohort.weight, validation.fold[0])
         found = rows_by(((1 - (start + stop) / 2) * groups).astype(int), weight)
         by_set.append([(rows, np.average(predicted[rows], weights=weight[rows])) for rows in found])
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from dslr.base import arguments
-from dslr.base.arrays import Array
+from dslr.base.arrays import Array, mean_of
 from dslr.cohort import Cohort
 from dslr.comparison import Quantities, compare, only
 from dslr.comparison.scored_set import ScoredSet
@@ -94,8 +94,8 @@ def effect_ranking(
     (validation,) = validations([comparison], newdata, risk)
     if priority is not None and not risk:
         ranks = _own_ranks(validation.comparison.sets[0].cohort, priority)[:, None]
-        predictions = [lambda _: ranks] * len(validation.predictions)
-        validation = Validation(validation.comparison, predictions, 0 * validation.fold, 1.0)
+        predictions = [lambda _: iter([ranks])] * len(validation.predictions)
+        validation = Validation(validation.comparison, predictions, 0 * validation.fold[:1], 1.0)
     return ranking(validation, time, level)
 
 
@@ -103,7 +103,7 @@ def ranking(validation: Validation, time: float | None, level: float) -> Ranking
     comparison, predictions, fold, dependence = validation
     times = comparison.sets[0].reported
     column = np.array([time_column(times, time)])
-    priorities = [predict(times[column])[:, 0] for predict in predictions]
+    priorities = [np.hstack(list(predict(times[column]))).T for predict in predictions]
 
     def estimate(fractions: Array | None) -> Estimate:
         def ask(one: ScoredSet, priority: Array) -> Quantities:
@@ -128,20 +128,23 @@ def targeting(
 
     The curve is the mean effect in the top fraction by `priority`, less the mean effect in all.
     `equation` has one column, and a mass of 1. Also returns the (n, quantities) loadings.
-    """
-    start, stop = rank_spans(priority, equation.weight, fold)
-    score = equation.outcome(np.arange(len(fold)))
-    for rows in rows_by(fold, equation.weight):
-        score[rows] -= np.average(score[rows], axis=0, weights=equation.weight[rows])
 
+    `priority` and `fold` are (splits, n), and each split is ranked by itself. Among like patients,
+    a mean over splits would rank lowest those whose own high scores its models had lacked.
+    """
+
+    def factor_of(priority: Array, fold: Array) -> Array:
+        start, stop = np.expand_dims(rank_spans(priority, equation.weight, fold), -1)
+        if fractions is None:  # the mean of -log(u) - 1 over a patient's span of ranks u
+            return (xlogy(start, start) - xlogy(stop, stop)) / (stop - start)
+        return np.clip((fractions - start) / (stop - start), 0, 1) / fractions - 1
+
+    factor = mean_of(factor_of(*split) for split in zip(priority, fold, strict=False))
+    score = equation.outcome(np.arange(len(factor)))
+    for rows in rows_by(fold[0], equation.weight):
+        score[rows] -= np.average(score[rows], axis=0, weights=equation.weight[rows])
     if fractions is None:
-        # The mean of -log(u) - 1 over a patient's span of ranks u.
-        factor = ((xlogy(start, start) - xlogy(stop, stop)) / (stop - start))[:, None]
         equation = replace(equation, noise=factor[:, 0] * equation.noise)
-    else:
-        factor = (
-            np.clip((fractions - start[:, None]) / (stop - start)[:, None], 0, 1) / fractions - 1
-        )
     ranked = replace(equation, outcome=lambda rows: factor[rows] * score[rows])
     return ranked, factor / equation.weight.sum()
 

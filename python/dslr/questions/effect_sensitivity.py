@@ -52,9 +52,10 @@ def effect_sensitivity(
     Returns:
         By `time`: the `estimate`; the `robustness_value`, the least that both shares must be to
         bring it to 0; and the `e_value`, the least risk ratio that a confounder must have with both
-        the treatment and the event by that time. Their `_limit`s are what it takes to bring the
-        interval to no effect. With `benchmark` also `cf_y`, `cf_d`, the worst cases `bound_low` and
-        `bound_high`, and those with sampling error, `conf_low` and `conf_high`.
+        the treatment and the event by that time. It is about the risk ratio, whatever the `scale`.
+        Their `_limit`s are what it takes to bring the interval to no effect. With `benchmark` also
+        `cf_y`, `cf_d`, the worst cases `bound_low` and `bound_high`, and those with sampling error,
+        `conf_low` and `conf_high`.
 
     Example:
         >>> import dslr

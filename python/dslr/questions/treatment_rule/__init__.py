@@ -34,7 +34,7 @@ class Rule(Report):
         leaves: `who` gets which `arm`, and how many `patients` that is.
         value: The cross-validated gain over each `comparison`, net of `cost`.
         by_state: With competing risks, the same for every state, before any cost.
-        assigned: The arm of each row of the data.
+        assigned: The arm of each row of the data; with imputations, that of its most frequent leaf.
         text: The rule in sentences, its verdict first.
     """
 
@@ -159,9 +159,11 @@ def treatment_rule(
     }
     stored = StoredTree(asked, {node: labels[code] for node, code in tree.arms.items()}, variables)
     assigned = np.full(cohort.n_input, None, object)
-    leaf = tree.leaves(sets[0].answers(splits, np.arange(len(cohort.arm)), tree))
-    assigned[cohort.rows] = [labels[tree.arms[node]] for node in leaf]
     nodes = sorted(tree.arms, key=lambda node: f"{node:b}")
+    reached = [tree.leaves(each.answers(splits, first.sets[0].rows, tree)) for each in sets]
+    # A patient's most frequent leaf, over the imputed sets.
+    leaf = np.array(nodes)[np.argmax([np.equal(reached, node).sum(0) for node in nodes], axis=0)]
+    assigned[cohort.rows] = [labels[tree.arms[node]] for node in leaf]
     leaves = pd.DataFrame(
         {
             "who": [stored.words(node, fit.study.column_label) for node in nodes],

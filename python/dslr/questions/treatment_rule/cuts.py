@@ -16,7 +16,7 @@ from dslr.cohort.columns import Column
 from dslr.cohort.frames import Frame
 from dslr.cohort.variables import Variable
 from dslr.constants import Inference
-from dslr.errors import InputError
+from dslr.errors import InputError, warn
 from dslr.questions.treatment_rule.tree_search import Tree
 
 
@@ -43,7 +43,7 @@ class Split(NamedTuple):
             text = f"is {' or '.join(chosen)}"
         else:
             text = f"{'<=' if yes else '>'} {self.cut:.10g}"
-        return f"{name} {text}{' or missing' * (variable.had_missing and not yes)}"
+        return f"{name} {text}"
 
 
 def as_asked(variable: Variable, column: Column) -> Variable:
@@ -107,14 +107,16 @@ class StoredTree:
         return json.dumps([self.splits, self.arms, list(map(astuple, self.variables.values()))])
 
     def words(self, leaf: int, label: Callable[[str], str]) -> str:
-        steps = []
+        path: list[tuple[Split, bool]] = []
         while leaf > 1:
             leaf, no = divmod(leaf, 2)
-            split = self.splits[leaf]
-            steps.append(
-                split.words(self.variables[split.covariate], not no, label(split.covariate))
-            )
-        return "if " + ", and ".join(reversed(steps)) if steps else "everyone"
+            path.insert(0, (self.splits[leaf], not no))
+        known, steps = {split.covariate for split, yes in path if yes}, []
+        for split, yes in path:
+            variable = self.variables[split.covariate]
+            missing = variable.had_missing and variable.name not in known
+            steps.append(split.words(variable, yes, label(variable.name)) + " or missing" * missing)
+        return "if " + ", and ".join(steps) if steps else "everyone"
 
     def follow(self, newdata: object) -> pd.Series:
         """Each patient's arm. It is missing if the rule needs a value that it never saw missing."""
@@ -123,6 +125,13 @@ class StoredTree:
         for place, split in enumerate(self.splits.values()):
             variable = self.variables[split.covariate]
             column = variable.read(frame[variable.name])
+            two = variable.profile if variable.levels is None else ()
+            if len(two) == 2 and not np.isin(column.values[~column.missing()], two).all():
+                warn(
+                    f"The rule knows `{variable.name}` only as {label_text(two[0])} or "
+                    f"{label_text(two[1])}, and took other values by whether they pass "
+                    f"{split.cut:.10g}. Code it as in the data of the fit."
+                )
             unknown = column.missing() & (not variable.had_missing)
             answers[:, place] = np.where(unknown, np.nan, split.answers(column))
         leaves = Tree({node: place for place, node in enumerate(self.splits)}, {}).leaves(answers)
