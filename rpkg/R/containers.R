@@ -1,7 +1,7 @@
 # Other packages' frames, and their ways of holding imputed data, as plain data frames.
 
-# One data frame, or each of several imputed ones.
-as_frames <- function(data) {
+# One data frame, or each of several imputed ones. `.id` stays only if it is the `cluster`.
+as_frames <- function(data, cluster = NULL) {
   if (inherits(data, "mids")) {
     if (!requireNamespace("mice", quietly = TRUE)) {
       stop_input("`data` is a mids, which needs the package mice. Install it.")
@@ -13,7 +13,7 @@ as_frames <- function(data) {
   if (is_imputed(data)) {
     return(unname(lapply(unclass(data), as_frame, "data")))
   }
-  split_long_form(as_frame(data, "data"))
+  split_long_form(as_frame(data, "data"), cluster)
 }
 
 is_imputed <- function(data) {
@@ -22,7 +22,7 @@ is_imputed <- function(data) {
 }
 
 # As mice writes it: `.imp` numbers the sets, with 0 for the original, and `.id` the rows.
-split_long_form <- function(data) {
+split_long_form <- function(data, cluster) {
   number <- data[[".imp"]]
   if (length(unique(number)) < 2) {
     return(list(data))
@@ -36,11 +36,12 @@ split_long_form <- function(data) {
     stop_input("`data` must hold at least 2 imputations, but `.imp` numbers only one.")
   }
   id <- data[[".id"]]
+  dropped <- c(".imp", if (!identical(cluster, ".id")) ".id")
   lapply(sets, function(rows) {
     if (!is.null(id) && !anyDuplicated(id[rows])) {
       rows <- rows[order(match(id[rows], id[sets[[1]]]))]
     }
-    columns <- lapply(.subset(data, !names(data) %in% c(".imp", ".id")), function(x) {
+    columns <- lapply(.subset(data, !names(data) %in% dropped), function(x) {
       part <- if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
       # `[` drops a column's label.
       lost <- setdiff(names(attributes(x)), c("names", names(attributes(part))))

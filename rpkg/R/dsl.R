@@ -100,7 +100,7 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
   weights <- column_name(weights, "weights", optional = TRUE)
   cluster <- column_name(cluster, "cluster", optional = TRUE)
   entry <- column_name(entry, "entry", optional = TRUE)
-  given <- as_frames(data)
+  given <- as_frames(data, cluster)
   formula <- with_named_columns(formula, given[[1]])
   model <- read_formula(formula, given[[1]], treatment, c(weights, cluster, entry))
   roles <- outcome_roles(model$response, entry, event_value, !is.null(c(competing, censored)))

@@ -10,9 +10,10 @@
 #'   themselves, as in `c(cf.y = 0.05, cf.d = 0.05)`.
 #' @return A data frame by `time`: the `estimate`; the `robustness.value`, the least that both
 #'   shares must be to bring it to 0; and the `e.value`, the least risk ratio that a confounder must
-#'   have with both the treatment and the event by that time. Their `.limit`s are what it takes to
-#'   bring the interval to no effect. With `benchmark` also `cf.y`, `cf.d`, the worst cases
-#'   `bound.low` and `bound.high`, and those with sampling error, `conf.low` and `conf.high`.
+#'   have with both the treatment and the event by that time. It is about the risk ratio, whatever
+#'   the `scale`. Their `.limit`s are what it takes to bring the interval to no effect. With
+#'   `benchmark` also `cf.y`, `cf.d`, the worst cases `bound.low` and `bound.high`, and those with
+#'   sampling error, `conf.low` and `conf.high`.
 #' @references Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis. arXiv 2112.13398.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' cohort <- simulate_data("threshold", n = 2000, seed = 1)

@@ -37,9 +37,10 @@ under a column \code{arm}.}
 \value{
 A data frame by \code{time}: the \code{estimate}; the \code{robustness.value}, the least that both
 shares must be to bring it to 0; and the \code{e.value}, the least risk ratio that a confounder must
-have with both the treatment and the event by that time. Their \code{.limit}s are what it takes to
-bring the interval to no effect. With \code{benchmark} also \code{cf.y}, \code{cf.d}, the worst cases
-\code{bound.low} and \code{bound.high}, and those with sampling error, \code{conf.low} and \code{conf.high}.
+have with both the treatment and the event by that time. It is about the risk ratio, whatever
+the \code{scale}. Their \code{.limit}s are what it takes to bring the interval to no effect. With
+\code{benchmark} also \code{cf.y}, \code{cf.d}, the worst cases \code{bound.low} and \code{bound.high}, and those with
+sampling error, \code{conf.low} and \code{conf.high}.
 }
 \description{
 How strong a confounder that was not measured would have to be to explain the average effect

@@ -103,6 +103,7 @@ test_that("every container of imputations gives the pooled fit", {
   for (data in list(mitools::imputationList(sets), long, long[c(1:600, 900:601), ])) {
     expect_same_fit(quick_fit(data, formula), pooled)
   }
+  expect_equal(nobs(quick_fit(long, formula, cluster = ".id")), nobs(pooled))
   with_original <- mice::complete(imputed, "all", include = TRUE)
   expect_same_fit(with_data_warning(quick_fit(with_original, formula), "still has"), pooled)
   amelia <- withr::with_seed(1, Amelia::amelia(gappy, m = 2, p2s = 0))
