@@ -3,7 +3,7 @@
 #' Tests whether treatment has more effect in some patients than in others.
 #' Each covariate gets one test over all its levels, or of a trend and a bend in it, and over
 #' follow-up to the fit's last time. It is taken alone, so one that only goes with a true modifier
-#' can show too.
+#' can show too. On the hazard scale, so can a confounder, when another one modifies the effect.
 #'
 #' @inheritParams average_effect
 #' @param by The names of covariates, by default the modifiers; or one label or number per row of

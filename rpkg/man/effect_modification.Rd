@@ -42,7 +42,7 @@ counts \code{\link[=effect_calibration]{effect_calibration()}}, which can see wh
 Tests whether treatment has more effect in some patients than in others.
 Each covariate gets one test over all its levels, or of a trend and a bend in it, and over
 follow-up to the fit's last time. It is taken alone, so one that only goes with a true modifier
-can show too.
+can show too. On the hazard scale, so can a confounder, when another one modifies the effect.
 }
 \examples{
 \dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -33,7 +33,7 @@ def effect_modification(
 
     Each covariate gets one test over all its levels, or of a trend and a bend in it, and over
     follow-up to the fit's last time. It is taken alone, so one that only goes with a true modifier
-    can show too. On the hazard scale, so can one that affects treatment as a true modifier does.
+    can show too. On the hazard scale, so can a confounder, when another one modifies the effect.
 
     Args:
         fit: The result of `dslr.fit`.
