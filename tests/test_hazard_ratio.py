@@ -19,21 +19,25 @@ UNEVEN = """local({
 })"""
 
 
+def thin_tail(data, end):
+    warned = pytest.mark.filterwarnings("ignore:Few patients are at", "ignore:Censoring is heavy")
+    return pytest.param(data, end, "event == 1", {}, marks=warned)
+
+
 @pytest.mark.parametrize(
     ("data", "end", "ended", "options"),
     [
         (f"transform({COLON}, event = status, arm = 1 * (rx != 'Obs'))", 1826, "event == 1", {}),
         ("transform(gbsg, time = rfstime, event = status, arm = hormon)", 1826, "event == 1", {}),
         (UNEVEN, 5, "event == 1", {}),
-        ("transform(gbsg, time = rfstime, event = status, arm = hormon)", 2500, "event == 1", {}),
-        ("transform(veteran, event = status, arm = trt - 1)", 552, "event == 1", {}),
+        thin_tail("transform(gbsg, time = rfstime, event = status, arm = hormon)", 2500),
+        thin_tail("transform(veteran, event = status, arm = trt - 1)", 552),
         (f"transform({UNEVEN}, time = ceiling(time))", 4, "event == 1", {}),
         (MGUS, 180, "event == 1", {"state": "event"}),
         (MGUS, 180, "event == 2", {"state": "competing"}),
         (MGUS, 180, "event > 0", {"state": "event-free"}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Few patients are at risk", "ignore:Censoring is heavy")
 def test_without_covariates_it_is_cox(data, end, ended, options):
     roles = ROLES | ({"event_value": 1, "censored": 0} if options else {})
     fit = dslr.fit(from_r(data), **roles, covariates=[], times=[end / 2, end])
