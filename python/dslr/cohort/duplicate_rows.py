@@ -88,9 +88,9 @@ def _patients(cohort: Cohort) -> Array:
 
 
 def _alike_but_for_one(cohort: Cohort) -> Iterator[tuple[str, _Sets]]:
-    """Of the first rows, for each covariate that alone parts many, as an endpoint's name does."""
+    """Among the first rows, those that differ in one covariate alone, if there are many."""
     rows, rng = slice(_EXAMINED_ROWS), np.random.default_rng(0)
-    codes = [pd.factorize(column.values[rows])[0] for column in cohort.covariates]
+    codes = (pd.factorize(column.values[rows])[0] for column in cohort.covariates)
     parts = [rng.integers(2**63, size=each.max() + 2, dtype=np.uint64)[each] for each in codes]
     keys = sum(parts, scrambled(cohort.arm[rows]))
     if cohort.cluster is not None:

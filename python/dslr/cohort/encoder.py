@@ -90,6 +90,10 @@ class Encoder:
                 return variable
         raise unknown_covariate(name, self.names)
 
+    def covariates_of(self, column: int) -> list[str]:
+        """Those that an encoded column is made from."""
+        return self.terms[self.features[column].term].variables()
+
     def columns(self, name: str) -> Array:
         """The positions in x that depend on a raw covariate."""
         name = self.variable(name).name

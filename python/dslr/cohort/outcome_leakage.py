@@ -50,9 +50,8 @@ def _joint_leak(cohort: Cohort, encoder: Encoder) -> list[str]:
     if residual >= (1 - _MOST_EXPLAINED) * time.var():
         return []
     parts = np.abs(slopes) * x.std(axis=0)
-    leading = np.flatnonzero(parts > parts.max() / 5)
-    terms = (encoder.terms[encoder.features[column].term] for column in leading)
-    names = sorted({name for term in terms for name in term.variables()})
+    leading = np.flatnonzero(parts > parts.max() / 5).tolist()
+    names = sorted({name for column in leading for name in encoder.covariates_of(column)})
     return names if len(names) > 1 else []
 
 

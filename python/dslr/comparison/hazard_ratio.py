@@ -138,18 +138,15 @@ def hazard_ratio_scores(one: ScoredSet, column: int | None = None) -> Outcomes:
 
     log_ratio, centre = weight @ (hazard[0] - hazard[1]) / weight.sum(), expit(log_odds)
     pooled = centre * hazard[0] + (1 - centre) * hazard[1]
-    entry = (
-        np.zeros(len(weight))
-        if cohort.entry is None
-        else one.position(np.minimum(cohort.entry, end))
-    )
-    step, leaves = np.searchsorted(one.times[grid], time), one.position(time)
-    # An event among ties came part of the way through them, and earlier at a higher hazard.
-    tie = (leaves - one.position(np.nextafter(time, -np.inf))) * cohort.event * (cohort.time <= end)
-    within = np.clip(tie * np.where(treated, *total[:, np.arange(len(step)), step]), 1e-4, 50)
-    leaves -= tie * (1 - 1 / within + 1 / np.expm1(within))
-    ends = (np.clip(each[:, None] - np.arange(len(grid)), 0, 1) for each in (leaves, entry))
-    expected = np.subtract(*ends) * np.exp(pooled + (treated[:, None] - centre) * log_ratio)
+    step = np.searchsorted(one.times[grid], time)
+    # A tied event came somewhere in an interval, and is expected earlier at a higher hazard.
+    width = one.position(time) - one.position(np.nextafter(time, -np.inf))
+    width *= cohort.event & (cohort.time <= end)
+    rate = np.clip(width * np.where(treated, *total[:, np.arange(len(step)), step]), 1e-4, 50)
+    exposure = one.steps_passed(time, earlier=width * (1 - 1 / rate + 1 / np.expm1(rate)))
+    if cohort.entry is not None:
+        exposure -= one.steps_passed(np.minimum(cohort.entry, end))
+    expected = exposure * np.exp(pooled + (treated[:, None] - centre) * log_ratio)
     events = ended[:, None] * (step[:, None] == np.arange(len(grid)))
     expected *= weight @ events / np.maximum(weight @ expected, 1e-300)
 

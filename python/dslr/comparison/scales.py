@@ -172,7 +172,7 @@ class _Rmst(Scale):
     def effect_name(self, state: State) -> str:
         if state.sign < 0:
             return f"Time saved until {state.name_of_causes}"
-        if state.competed:  # "time free of it" would count the time after the other cause
+        if state.has_competitor:  # "time free of it" would count the time after the other cause
             return f"Fall in time lost to {state.event}"
         return f"Time {state.free} gained" if state.event else "RMST difference"
 

@@ -84,9 +84,10 @@ class ScoredSet:
         at_knots = np.append(0, clock[np.searchsorted(jumps, self.scores.grid, side="right")])
         return jumps, np.interp(clock, at_knots, range(len(at_knots)))
 
-    def steps_passed(self, times: Array) -> Array:
-        """(..., grid): the share of each step that lies before `times`."""
-        return np.clip(self.position(times)[..., None] - np.arange(len(self.grid)), 0, 1)
+    def steps_passed(self, times: Array, earlier: Array | float = 0) -> Array:
+        """(..., grid): the share of each step that lies before `times`, less `earlier` steps."""
+        reached = self.position(times) - earlier
+        return np.clip(reached[..., None] - np.arange(len(self.grid)), 0, 1)
 
     @property
     def any_cause(self) -> State:

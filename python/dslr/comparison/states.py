@@ -26,7 +26,7 @@ class State(NamedTuple):
     sign: int = 1  # -1 if the event is wanted
     event: str | None = None  # what those causes are called, if there is a need or a name
     free: str = "event-free"  # what patients are while none of them has struck
-    competed: bool = False  # whether another cause can keep patients from entering it
+    has_competitor: bool = False  # whether another cause can keep patients from entering it
 
     def probability(self) -> tuple[int, Array]:
         """Of being in the state: a constant, and the weight of each of two causes' S_c."""
@@ -66,8 +66,8 @@ def states(study: Study) -> dict[str, State]:
     other = study.competing_name if one_name else "a competing event"
     table = (
         State("event-free", (0, 1), False, sign),
-        State("event", (0,), True, sign, event, f"free of {event}", True),
-        State("competing", (1,), True, 1, other, f"free of {other}", True),
+        State("event", (0,), True, sign, event, f"free of {event}", has_competitor=True),
+        State("competing", (1,), True, 1, other, f"free of {other}", has_competitor=True),
     )
     return {state.name: state for state in table}
 

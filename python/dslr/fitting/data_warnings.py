@@ -217,4 +217,4 @@ def _who(encoder: Encoder, column: int, highest: bool) -> str:
 
 
 def _covariate_of(encoder: Encoder, column: int) -> str:
-    return "` and `".join(encoder.terms[encoder.features[column].term].variables())
+    return "` and `".join(encoder.covariates_of(column))

@@ -102,14 +102,17 @@ def before(moments: Array, times: Array, weight: Array | None = None) -> Array:
     """How many of `moments` come before each of `times`, or their total `weight`."""
     if weight is None:
         return np.searchsorted(np.sort(moments), times)
-    return np.append(0, np.cumsum(weight[np.argsort(moments)]))[before(moments, times)]
+    order = np.argsort(moments)
+    return np.append(0, np.cumsum(weight[order]))[np.searchsorted(moments[order], times)]
 
 
 def at_risk(cohort: Cohort, rows: Array, times: Array, weighted: bool = False) -> Array:
     """Among `rows`. Those who enter at time 0 are counted then."""
     time, weight = cohort.time[rows], cohort.weight[rows] if weighted else None
-    entry = np.zeros(len(time)) if cohort.entry is None else cohort.entry[rows]
-    return before(entry, np.maximum(times, JUST_AFTER_ZERO), weight) - before(time, times, weight)
+    if cohort.entry is None:
+        return (len(time) if weight is None else weight.sum()) - before(time, times, weight)
+    entered = before(cohort.entry[rows], np.maximum(times, JUST_AFTER_ZERO), weight)
+    return entered - before(time, times, weight)
 
 
 def effective_size(weight: Array) -> float:

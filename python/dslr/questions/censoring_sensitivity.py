@@ -220,6 +220,6 @@ def _risk(hazards: Array, ratio: float) -> tuple[Array, Array]:
     total = own + hazards[1]
     free, share = np.exp(total - np.cumsum(total, axis=-1)), exprel(-total)
     risk = np.cumsum(free * share * own, axis=-1)
-    either = free * own / np.maximum(total, 1e-300) * (np.exp(-total) - share)
-    either -= risk[..., -1:] - risk
-    return risk[..., -1], np.array([ratio * (either + free * share), either])
+    by_competing = free * own / np.maximum(total, 1e-300) * (np.exp(-total) - share)
+    by_competing -= risk[..., -1:] - risk
+    return risk[..., -1], np.array([ratio * (by_competing + free * share), by_competing])
