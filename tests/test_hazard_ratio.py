@@ -1,5 +1,7 @@
 """Hazard ratios and their test, against R's coxph and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +115,20 @@ def test_subgroups_and_the_test_find_a_modifier():
 def test_bad_arguments(one_ratio, verb, options, message):
     with pytest.raises(dslr.InputError, match=message):
         verb(one_ratio, **options)
+
+
+@pytest.mark.filterwarnings("ignore::dslr.DataWarning")
+def test_rounding_in_a_step_without_events_does_not_move_the_test():
+    rng, n = np.random.default_rng(1), 400
+    data = pd.DataFrame({"x": rng.normal(size=n), "arm": rng.integers(2, size=n)})
+    death = rng.exponential(60 * np.exp(-0.5 * data.x))
+    data = data.assign(time=np.minimum(death, 4), event=death < 4)
+    fit = dslr.fit(data, **ROLES, covariates=["x"], times=3)
+    curves = fit.scores.survival
+    assert (np.diff(curves[..., 1:], prepend=1) == 0).any()
+    rounded = replace(fit.scores, survival=curves + rng.normal(0, 3e-8, curves.shape))
+    first, second = (
+        dslr.effect_modification(one, measure="hazard").p_value
+        for one in (fit, replace(fit, scores=rounded))
+    )
+    np.testing.assert_allclose(first, second, rtol=1e-4)

@@ -129,7 +129,10 @@ def hazard_ratio_scores(one: ScoredSet, column: int | None = None) -> Outcomes:
     cohort, grid = one.cohort, one.own_grid("for a hazard ratio")
     treated, compared = cohort.arm == one.estimand.arm, np.isin(cohort.arm, one.arms)
     steps = np.array([cause_hazards(*one.modelled_on_grid(arm)) for arm in one.arms])
-    hazard, total = np.log(np.maximum(steps[:, 0], 1e-9)), steps.sum(axis=1)
+    # A fold's model has no hazard in a step where it saw no event, and the logarithm of that is
+    # rounding error. So every step gains one event's share of the patient's cumulative hazard.
+    one_event = steps[:, 0].sum(axis=-1, keepdims=True) / max(one.ended.sum(), 1)
+    hazard, total = np.log(np.maximum(steps[:, 0] + one_event, 1e-9)), steps.sum(axis=1)
     alive = total / 2 - np.cumsum(total, axis=-1)  # its log, in the middle of a step
     end = one.times[grid[-1] if column is None else column]
     time, ended = np.minimum(cohort.time, end), one.ended & (cohort.time <= end)
