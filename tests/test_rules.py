@@ -1,5 +1,7 @@
 """Treatment rules, against brute force and against known truths."""
 
+import pickle
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,6 +13,7 @@ import dslr
 from dslr.cohort.columns import Column
 from dslr.questions.treatment_rule import tree_search as trees
 from dslr.questions.treatment_rule.cuts import splits_of
+from dslr.storage import FORMAT_VERSION
 
 
 def brute_force(sets, gains, rows, depth):
@@ -114,6 +117,25 @@ def test_a_gap_that_the_rule_never_saw_gives_no_arm(result):
     ]:
         with pytest.raises(dslr.InputError, match=message):
             call()
+
+
+def test_a_newer_or_damaged_format_is_refused(result):
+    rule = dslr.treatment_rule(result, cost=0.15)
+    assert rule.format == FORMAT_VERSION and rule.keys()[-1] == "format"
+    newer = replace(rule, format=FORMAT_VERSION + 1, tree="of another shape")
+    with pytest.raises(dslr.InputError, match=f"version {FORMAT_VERSION + 1}, newer .* Upgrade"):
+        dslr.predict(newer, COHORT.data)
+    for damaged in (2.5, 0, np.nan, np.inf, "3", True, [3]):
+        with pytest.raises(dslr.InputError, match="rule is damaged"):
+            dslr.predict(replace(rule, format=damaged), COHORT.data)
+
+
+def test_a_rule_that_was_pickled_without_a_format_still_works(result):
+    rule = dslr.treatment_rule(result, cost=0.15)
+    del vars(rule)["format"]
+    stored = pickle.loads(pickle.dumps(rule))
+    assert stored.format is None and "format" not in dict(stored) and repr(stored) == rule.text
+    assert dslr.predict(stored, COHORT.data).equals(rule.assigned)
 
 
 def test_sampling_weights_decide_the_rule():

@@ -23,7 +23,9 @@
 #'   who gets which arm. With competing risks, `by_state` is `value` for every state, before costs.
 #'   `value` is the gain, net of `cost`, over each `comparison` (`"treat all"`, `"treat none"`),
 #'   with `estimate`, `std.error`, `conf.low` and `conf.high`. `predict()` gives each patient's arm
-#'   by its label, or `NA` if the rule needs a value that it never saw missing.
+#'   by its label, or `NA` if the rule needs a value that it never saw missing. `format` is the
+#'   version of its stored form, as in a fit. A rule of a newer format than this release reads
+#'   cannot be applied to `newdata`: upgrade dslr.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' cohort <- simulate_data("threshold", n = 2000, seed = 1)
 #' fit <- dsl(Surv(time, event) ~ age + stage + biomarker, cohort$data, "treatment",
@@ -53,7 +55,10 @@ predict.dsl_rule <- function(object, newdata = NULL, ...) {
     return(object$assigned)
   }
   newdata <- prepare_newdata(object, newdata)
-  as.character(core("questions.treatment_rule.follow", tree = object$tree, newdata = newdata))
+  as.character(core(
+    "questions.treatment_rule.follow",
+    tree = object$tree, newdata = newdata, format = object[["format"]]
+  ))
 }
 
 #' @rdname treatment_rule

@@ -54,7 +54,9 @@ A list of class \code{dsl_rule} that prints in plain words, its verdict first. \
 who gets which arm. With competing risks, \code{by_state} is \code{value} for every state, before costs.
 \code{value} is the gain, net of \code{cost}, over each \code{comparison} (\code{"treat all"}, \code{"treat none"}),
 with \code{estimate}, \code{std.error}, \code{conf.low} and \code{conf.high}. \code{predict()} gives each patient's arm
-by its label, or \code{NA} if the rule needs a value that it never saw missing.
+by its label, or \code{NA} if the rule needs a value that it never saw missing. \code{format} is the
+version of its stored form, as in a fit. A rule of a newer format than this release reads
+cannot be applied to \code{newdata}: upgrade dslr.
 }
 \description{
 Finds the rule of one or two questions that leaves the most patients event-free at one time, and

@@ -54,7 +54,7 @@ def predict(
     if isinstance(fit, Rule):
         if times is not None or scale != "survival" or arm is not None or state != "event":
             raise InputError("A rule has its own time, scale, state and arms. Give only `newdata`.")
-        return fit.assigned.copy() if newdata is None else follow(fit.tree, newdata)
+        return fit.assigned.copy() if newdata is None else follow(fit.tree, newdata, fit.format)
     comparison = only(compare(fit, "`predict`", arm, scale, state=state))
     model, times = comparison.model, _times(fit, times)
     if newdata is None:

@@ -17,6 +17,21 @@ test_that("a rule prints in words, survives saveRDS(), and gives each patient's 
   expect_input_error(predict(rule, trial, times = 3), "no argument `times`")
 })
 
+test_that("a rule has its fit's format, and a newer or damaged one is refused", {
+  rule <- treatment_rule(fit, 3, cost = 0.1)
+  expect_identical(rule$format, fit$format)
+  follow_as <- function(format) {
+    rule$format <- format
+    predict(rule, trial)
+  }
+  expect_equal(follow_as(NULL), predict(rule))
+  expect_equal(follow_as(as.double(fit$format)), predict(rule))
+  expect_input_error(follow_as(fit$format + 1), "Upgrade dslr")
+  for (format in list(2.5, 0, NA, "3", TRUE, c(2, 3), integer(), list(3))) {
+    expect_input_error(follow_as(format), "rule is damaged")
+  }
+})
+
 test_that("a second cohort's outcome is computed as the fit's own was", {
   second <- toy_trial(1500)
   days <- toy_fit(trial, Surv(time, status) ~ age)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dslr import storage
 from dslr.base import arguments
 from dslr.base.arrays import Array
 from dslr.base.parallel import one_thread
@@ -22,7 +23,7 @@ from dslr.inference.equations import Equation
 from dslr.inference.intervals import Estimate
 from dslr.questions.report import Report
 from dslr.questions.treatment_rule import sentences, tree_search
-from dslr.questions.treatment_rule.cuts import Split, StoredTree, as_asked, splits_of
+from dslr.questions.treatment_rule.cuts import DAMAGED, Split, StoredTree, as_asked, splits_of
 from dslr.questions.treatment_rule.tree_search import Tree
 
 
@@ -36,6 +37,7 @@ class Rule(Report):
         by_state: With competing risks, the same for every state, before any cost.
         assigned: The arm of each row of the data; with imputations, that of its most frequent leaf.
         text: The rule in sentences, its verdict first.
+        format: The version of its stored form, as of a model file. None if it predates that field.
     """
 
     time: float
@@ -49,12 +51,23 @@ class Rule(Report):
     tree: str  # as JSON, so that R can keep it
     state: str = "event"
     by_state: pd.DataFrame | None = None
+    format: int | None = None  # a pickle that lacks the field reads this default
 
     def __repr__(self) -> str:
         return self.text
 
 
-def follow(tree: str, newdata: pd.DataFrame) -> pd.Series:
+def follow(tree: str, newdata: pd.DataFrame, format: object = None) -> pd.Series:
+    """The format comes first, since a newer release's tree would look damaged, or be misread."""
+    try:
+        version = 1 if format is None else arguments.whole_number("format", format, 1)
+    except InputError:
+        raise InputError(DAMAGED) from None
+    if version > storage.FORMAT_VERSION:
+        raise InputError(
+            f"This rule is in format version {version}, newer than this release of dslr reads "
+            f"(up to {storage.FORMAT_VERSION}). Upgrade dslr to follow it."
+        )
     return StoredTree.from_json(tree).follow(newdata)
 
 
@@ -184,6 +197,7 @@ def treatment_rule(
         stored.as_json(),
         first.estimand.state.name,
         by_state,
+        storage.FORMAT_VERSION,
     )
 
 

@@ -19,6 +19,8 @@ from dslr.constants import Inference
 from dslr.errors import InputError, warn
 from dslr.questions.treatment_rule.tree_search import Tree
 
+DAMAGED = "This rule is damaged. Make it again with treatment_rule()."
+
 
 class Split(NamedTuple):
     """Is the covariate at most `cut`; or, for a category, is its code among `codes`?"""
@@ -101,7 +103,7 @@ class StoredTree:
                 {one[0]: Variable(*one) for one in variables},
             )
         except (AttributeError, TypeError, ValueError):
-            raise InputError("This rule is damaged. Make it again with treatment_rule().") from None
+            raise InputError(DAMAGED) from None
 
     def as_json(self) -> str:
         return json.dumps([self.splits, self.arms, list(map(astuple, self.variables.values()))])
