@@ -1,6 +1,7 @@
 """Treatment rules, against brute force and against known truths."""
 
 import pickle
+import tracemalloc
 from dataclasses import replace
 from itertools import product
 
@@ -26,6 +27,14 @@ def brute_force(sets, gains, rows, depth):
     return best
 
 
+def best_trees(answers, gains, depth, folds=1):
+    def by_fold(firsts):
+        rows = np.array_split(np.arange(len(gains)), folds)
+        return [trees.sums(lambda some: answers[some], one, gains, firsts) for one in rows]
+
+    return trees.best_trees(by_fold, folds, gains.shape[1], answers.shape[1], depth)
+
+
 @pytest.mark.parametrize(("depth", "arms", "seed"), list(product([1, 2], [2, 3], range(3))))
 def test_the_tree_is_the_best_of_all(depth, arms, seed):
     rng = np.random.default_rng(seed)
@@ -41,7 +50,7 @@ def test_the_tree_is_the_best_of_all(depth, arms, seed):
             *(one.answers(column) for column in columns for one in splits_of(column, 3)),
         ]
     )
-    tree = trees.best_tree(trees.sums(lambda rows: answers[rows], np.arange(30), gains, depth))
+    tree = best_trees(answers, gains, depth)[0]
     earned = gains[np.arange(30), [tree.arms[leaf] for leaf in tree.leaves(answers)]].sum()
     sets = [one <= cut for one in numbers for cut in np.unique(one)]
     sets += [np.array(chosen)[codes] for chosen in product([False, True], repeat=4)]
@@ -51,8 +60,33 @@ def test_the_tree_is_the_best_of_all(depth, arms, seed):
 def test_a_question_that_gains_nothing_is_not_asked():
     answers = np.column_stack([np.ones(20, bool), np.arange(20)[:, None] <= [4, 9, 14]])
     for gain, questions in ((np.ones(20), {}), (np.sign(9.5 - np.arange(20)), {1: 2})):
-        both = trees.sums(lambda rows: answers[rows], np.arange(20), np.c_[0 * gain, gain], 2)
-        assert trees.best_tree(both).questions == questions
+        assert best_trees(answers, np.c_[0 * gain, gain], 2)[0].questions == questions
+
+
+@pytest.mark.parametrize(("cells", "seed"), list(product([20, 3000], range(4))))
+def test_blocks_give_the_trees_of_one_block_even_under_ties(cells, seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    asked = rng.random((60, 12)) < 0.5
+    answers = np.c_[np.ones(60, bool), asked, ~asked, asked]
+    gains = rng.integers(-2, 3, (60, 4)) * [0.0, 1, 1, 1]
+    expected = best_trees(answers, gains, 2, folds=3)
+    assert expected[1] == best_trees(answers[20:], gains[20:], 2)[0]
+    monkeypatch.setattr(trees, "_BLOCK_CELLS", cells)
+    assert best_trees(answers, gains, 2, folds=3) == expected
+
+
+def test_memory_is_that_of_a_block(monkeypatch):
+    rng = np.random.default_rng(1)
+    answers = np.c_[np.ones(40, bool), rng.random((40, 200)) < 0.5]
+    gains = np.c_[np.zeros(40), rng.normal(size=(40, 9))]
+    monkeypatch.setattr(trees, "_BLOCK_CELLS", 1 << 18)  # all at once would be twelve times that
+    tracemalloc.start()
+    try:
+        best_trees(answers, gains, 2, folds=2)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.5 * 8 * trees._BLOCK_CELLS
 
 
 COHORT = dslr.simulate_data("threshold", 3000, seed=1)

@@ -1,6 +1,7 @@
 """Whom to treat: a small tree, and what following it is worth."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -144,12 +145,15 @@ def treatment_rule(
         for one in splits_of(sets[0].columns[name], len(names), name in fit.encoder.ordered)
     ]
     folds = [np.flatnonzero(scores.fold[0] == k) for k in range(fit.settings.folds)]
+
+    def by_fold(firsts: Array) -> list[Array]:
+        return [reduce(np.add, (one.sums(splits, rows, firsts) for one in sets)) for rows in folds]
+
     with one_thread():
-        by_fold = np.array(
-            [sum(each.sums(splits, rows, int(depth)) for each in sets) for rows in folds]
+        tree, *without = tree_search.best_trees(
+            by_fold, len(folds), len(arms), 1 + len(splits), int(depth)
         )
-    tree, without = tree_search.best_tree(by_fold.sum(axis=0)), by_fold.sum(axis=0) - by_fold
-    held_out = list(zip(folds, map(tree_search.best_tree, without), strict=True))
+    held_out = list(zip(folds, without, strict=True))
     labels = [fit.study.arms[arm] for arm in arms]
 
     def value_of(one: Comparison, cost: float) -> pd.DataFrame:
@@ -253,9 +257,9 @@ class _Patients:
             answers[:, place] = splits[place - 1].answers(taken[splits[place - 1].covariate])
         return answers
 
-    def sums(self, splits: list[Split], rows: Array, depth: int) -> Array:
+    def sums(self, splits: list[Split], rows: Array, firsts: Array) -> Array:
         weighted = self.equation.weight[:, None] * self.gains
-        return tree_search.sums(lambda some: self.answers(splits, some), rows, weighted, depth)
+        return tree_search.sums(lambda some: self.answers(splits, some), rows, weighted, firsts)
 
     def value(self, splits: list[Split], held_out: list[tuple[Array, Tree]]) -> Quantities:
         """The gain over giving everyone one arm, for each arm."""

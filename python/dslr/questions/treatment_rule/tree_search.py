@@ -11,6 +11,8 @@ import numpy as np
 from dslr.base.arrays import Array, row_chunks
 
 _TIE = 1e-9
+_BLOCK_CELLS = 1 << 25  # two arms and five folds fit in one, and so read their answers once
+_WORKING_COPIES = 6  # of a fold's sums, that searching them takes
 
 
 class Tree(NamedTuple):
@@ -26,37 +28,74 @@ class Tree(NamedTuple):
         return node
 
 
-def sums(answers: Callable[[Array], Array], rows: Array, gains: Array, depth: int) -> Array:
-    """(arms, firsts, questions): the total of each arm's `gains` where both answers are yes.
-
-    Everyone says yes to question 0, and at depth 1 that is the only first question.
-    """
+def sums(answers: Callable[[Array], Array], rows: Array, gains: Array, firsts: Array) -> Array:
+    """(arms, firsts, questions): the total of each arm's `gains` where both answers are yes."""
     width = answers(rows[:0]).shape[1]
-    total = np.zeros((gains.shape[1], width if depth == 2 else 1, width))
+    total = np.zeros((gains.shape[1], len(firsts), width))
     for chunk in row_chunks(len(rows), width, least=2048):
         yes = answers(rows[chunk]).astype(float)
         for arm in range(1, len(total)):
-            total[arm] += (yes[:, : total.shape[1]].T * gains[rows[chunk], arm]) @ yes
+            total[arm] += (yes.T[firsts] * gains[rows[chunk], arm]) @ yes
     return total
 
 
-def best_tree(both: Array) -> Tree:
-    """From `sums`, where the control's gains are 0. Of equally good trees, a smaller one."""
-    tolerance = _TIE * np.abs(both).max()
-    sides = np.stack([both, both[:, :1] - both])  # those who say yes, and no, to the first question
-    values = sides.max(axis=1) + (sides[..., :1] - sides).max(axis=1)
+def best_trees(
+    by_fold: Callable[[Array], list[Array]], folds: int, arms: int, questions: int, depth: int
+) -> list[Tree]:
+    """The best tree for everyone, and then the best without each fold.
+
+    `by_fold` gives each fold's `sums` for a block of first questions, with the control's gains 0.
+    Everyone says yes to question 0. It leads every block, and at depth 1 no other comes first.
+    """
+
+    def search(block: Array) -> list[_Branches]:
+        firsts = np.append(0, block)
+        parts = by_fold(firsts)
+        total = sum(parts[1:], parts[0])
+        return [_branches(firsts, total - part) for part in (0, *parts)]
+
+    roots = np.arange(1, questions if depth == 2 else 1)
+    cells = (folds + _WORKING_COPIES) * arms * len(roots) * questions
+    blocks = np.array_split(roots, 1 + cells // _BLOCK_CELLS)
+    return [_best_tree(found) for found in zip(*map(search, blocks), strict=True)]
+
+
+class _Branches(NamedTuple):
+    """For the yes and the no of each first question: asking no more, and the best second one."""
+
+    firsts: Array
+    seconds: Array  # (2, firsts, 2)
+    sides: Array  # (2, arms, firsts, 2): their sums
+    largest: float  # of all the sums, as the scale of a tie
+
+
+def _values(sides: Array) -> Array:
+    return sides.max(axis=1) + (sides[..., :1] - sides).max(axis=1)
+
+
+def _branches(firsts: Array, both: Array) -> _Branches:
+    sides = np.stack([both, both[:, :1] - both])
+    seconds = _values(sides).argmax(axis=2)[..., None] * [0, 1]
+    kept = np.take_along_axis(sides, seconds[:, None], 3)
+    return _Branches(firsts, seconds, kept, np.abs(both).max())
+
+
+def _best_tree(blocks: tuple[_Branches, ...]) -> Tree:
+    """Of equally good trees, a smaller one. Chosen once, so that blocks cannot sway a tie."""
+    *parts, largest = zip(*blocks, strict=True)
+    firsts, seconds, sides = map(np.concatenate, parts, (0, 1, 2))  # along `firsts`
+    values, tolerance = _values(sides), _TIE * max(largest)
     # A question is worth asking only if it gains something.
     values[..., 1:] -= tolerance
     by_first = values.max(axis=2).sum(axis=0)
     by_first[1:] -= tolerance
     first, tree = int(by_first.argmax()), Tree({}, {})
     if first:
-        tree.questions[1] = first
+        tree.questions[1] = int(firsts[first])
     for side, node in enumerate((2, 3) if first else (1,)):
-        second = int(values[side, first].argmax())
-        whole, yes = sides[side, :, first, 0], sides[side, :, first, second]
-        if second:
-            tree.questions[node] = second
+        whole, yes = sides[side, :, first].T
+        if values[side, first].argmax():
+            tree.questions[node] = int(seconds[side, first, 1])
             tree.arms.update(
                 {2 * node: int(yes.argmax()), 2 * node + 1: int((whole - yes).argmax())}
             )
