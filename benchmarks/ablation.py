@@ -28,7 +28,7 @@ def measure(task: runner.Task) -> dict[str, float]:
     with ExitStack() as stack:
         for part in WITHOUT[task.learner]:
             stack.enter_context(patch(*SWITCHES[part]))
-        fit = problem.fit_for_new_patients(times)
+        fit = problem.fit(times)
     used = dslr.diagnose(fit).flexible.set_index("part")["used"]
     return problem.errors(dslr.predict(fit, problem.test).to_numpy(), times) | used.to_dict()
 

@@ -40,7 +40,7 @@ def measure(n: int | None, task: runner.Task) -> dict[str, float]:
     warnings.filterwarnings("ignore", "New data lie far")
     problem = draw(task.design, n, task.seed)
     times, patients = problem.times(50), problem.test
-    fit = problem.fit_for_new_patients(times)
+    fit = problem.fit(times)
     truth = problem.true_cate(times)
     table = dslr.predict_interval(fit, patients)
     measures = interval_measures(table, truth) | {"truth": truth.mean()}

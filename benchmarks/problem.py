@@ -59,10 +59,6 @@ class Problem:
                 **settings,
             )
 
-    def fit_for_new_patients(self, times: Array) -> dslr.Fit:
-        """The default, with the fewest folds: they change no answer for a new patient."""
-        return self.fit(times, folds=2, repeats=1)
-
     def errors(self, estimate: Array, times: Array) -> dict[str, float]:
         error = estimate - self.true_cate(times)
         if not np.isfinite(error).all():

@@ -45,7 +45,7 @@ def measure(task: runner.Task) -> dict[str, float]:
     if task.learner == "grf":
         estimate = grf.causal_survival_forest(problem, times[turn])
         return {"mse_at_one_time": problem.errors(estimate, times[turn])["mse"]}
-    estimate = dslr.predict(problem.fit_for_new_patients(times), problem.test).to_numpy()
+    estimate = dslr.predict(problem.fit(times), problem.test).to_numpy()
     at_one_time = problem.errors(estimate[:, turn], times[turn])["mse"]
     return problem.errors(estimate, times) | {"mse_at_one_time": at_one_time}
 

@@ -28,7 +28,7 @@ def measure_width(task: runner.Task) -> dict[str, float]:
     problem = draw(task.design, None, task.seed)
     times = problem.times(8)
     truth = np.stack([problem.true_survival(times, arm) for arm in (0, 1)], axis=1)
-    own = dslr.predict_survival(problem.fit_for_new_patients(times), problem.test)
+    own = dslr.predict_survival(problem.fit(times), problem.test)
     limits = rscript.run("cox.R", problem, {"horizons": times}).reshape(2, -1, len(times), 2)
     cox = pd.DataFrame(limits.swapaxes(0, 1).reshape(-1, 2), columns=["conf_low", "conf_high"])
     return {

@@ -171,7 +171,7 @@ def from_r(n: int) -> dict[str, float]:
 def cox_solver(n: int) -> dict[str, float]:
     from lifelines import CoxPHFitter
 
-    from dslr.scores.cox import cox_coefficients
+    from dslr.core.nuisances.cox import cox_coefficients
 
     data, covariates = draw(n)
     table = data[[*covariates, "time", "event"]]

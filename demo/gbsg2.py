@@ -22,6 +22,9 @@ fit = dslr.fit(
 )
 print(fit)
 
+print("\nWhat the patients' curves are made of:")
+print(dslr.diagnose(fit).candidates.round(3).to_string(index=False))
+
 print("\nGain in recurrence-free survival, for five patients (rows) by year (columns):")
 print(dslr.predict(fit, patients.head(5)).round(3))
 

@@ -10,6 +10,9 @@ fit <- dsl(
 )
 print(fit)
 
+cat("\nWhat the patients' curves are made of:\n")
+print(diagnose(fit)$candidates, digits = 3, row.names = FALSE)
+
 cat("\nGain in survival, for five patients (rows) by year (columns):\n")
 print(round(predict(fit, head(patients, 5)), 3))
 

@@ -10,7 +10,7 @@ from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import Estimand, ScoredSet
 from dslr.comparison.states import states
-from dslr.scores import Scores
+from dslr.core.scores import Scores
 
 STATES = states(Study("t", "e", "a", None, None, ("0", "1"), (), (), 0, "1", ("2",)))
 

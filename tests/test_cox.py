@@ -8,13 +8,9 @@ import pandas as pd
 import pytest
 from lifelines import CoxPHFitter, KaplanMeierFitter
 from programs import r_output
-from scipy.special import expit
-from sklearn.linear_model import LogisticRegression
 
-from dslr.hazards.risk_sets import baseline_hazard
-from dslr.hazards.sample import Sample
-from dslr.scores.cox import cox_coefficients
-from dslr.scores.newton import Logistic, maximise
+from dslr.core.nuisances.cox import cox_coefficients
+from dslr.core.risk_sets import baseline_hazard
 
 COLUMNS = ["a", "b", "c"]
 
@@ -76,12 +72,3 @@ def test_memory_is_linear_in_patients():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < len(data) ** 2 / 10
-
-
-def test_logistic_matches_scikit_learn():
-    rng = np.random.default_rng(1)
-    x, weight = rng.normal(size=(400, 4)), rng.uniform(0.5, 2, 400)
-    arm = rng.random(400) < expit(x @ [1, -1, 0, 0.3])
-    theirs = LogisticRegression(C=1 / 5, fit_intercept=False, tol=1e-10).fit(x, arm, weight)
-    ours = maximise(x, Logistic(Sample(x, None, None, None, arm, weight)), np.full(4, 5.0))
-    np.testing.assert_allclose(ours, theirs.coef_[0], atol=1e-6)

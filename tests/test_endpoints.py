@@ -140,6 +140,7 @@ def test_an_ordered_factor_is_cut_in_order():
 
 
 @pytest.mark.parametrize("method", ["stable", "paper"])
+@pytest.mark.filterwarnings("ignore:The network learnt nothing")
 def test_a_good_event_turns_every_effect_round(method):
     options = {"method": method, "intervals": True, "network": dslr.Network([4], epochs=3)}
     bad, good = (fit_to(ONE_CAUSE, good_event=each, **options) for each in (False, True))

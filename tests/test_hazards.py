@@ -12,16 +12,22 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from dslr.constants import Priors
-from dslr.hazards import likelihoods, posterior
-from dslr.hazards.clock import estimate_clock, event_share, jump_times, time_basis, with_jumps_at
-from dslr.hazards.design_matrix import Design
-from dslr.hazards.models import fit_survival, fit_treatment
-from dslr.hazards.posterior import Prior, Quadratic, fit_posterior
-from dslr.hazards.regression import Regression
-from dslr.hazards.risk_sets import baseline_hazard
-from dslr.hazards.sample import Sample
-from dslr.hazards.screening import Search
-from dslr.hazards.shapes import Shapes
+from dslr.core.risk_sets import baseline_hazard
+from dslr.core.sample import Sample
+from dslr.hazard_model import likelihoods, posterior
+from dslr.hazard_model.clock import (
+    estimate_clock,
+    event_share,
+    jump_times,
+    time_basis,
+    with_jumps_at,
+)
+from dslr.hazard_model.design_matrix import Design
+from dslr.hazard_model.models import fit_survival, fit_treatment
+from dslr.hazard_model.posterior import Prior, Quadratic, fit_posterior
+from dslr.hazard_model.regression import Regression
+from dslr.hazard_model.screening import Search
+from dslr.hazard_model.shapes import Shapes
 from dslr.prediction.baseline import last_jump
 from dslr.prediction.binning import find_bins
 from dslr.prediction.incidence import survival
@@ -71,7 +77,7 @@ def test_the_posterior_is_near_the_exact_mixture_over_every_case(z, correlation,
     mean, square = (softmax(log_weights) @ np.array(each) for each in (means, squares))
     found = fit_posterior(expand, prior, 0 * ones, ones)
     np.testing.assert_allclose(found.mean, mean, atol=0.025 if correlation else 1e-4)
-    spread = found.draws(40_000, np.random.default_rng(1)).std(axis=0)
+    spread = np.sqrt(found.covariance().diagonal())
     np.testing.assert_allclose(spread, np.sqrt(square - mean**2), rtol=0.2 if correlation else 0.02)
 
 
@@ -135,7 +141,7 @@ def test_with_flat_priors_the_slopes_and_errors_are_those_of_cox():
     table = pd.DataFrame(sample.x).assign(time=sample.time, event=sample.event)
     cox = CoxPHFitter().fit(table, "time", "event")
     np.testing.assert_allclose(found.mean[:3], cox.params_, atol=0.01)
-    spread = found.draws(20_000, np.random.default_rng(1)).std(axis=0)
+    spread = np.sqrt(found.covariance().diagonal())
     np.testing.assert_allclose(spread[:3], cox.standard_errors_, rtol=0.04)
 
 
@@ -148,7 +154,7 @@ def test_copies_in_a_cluster_hold_no_more_information_than_one():
         model.add(model.linear, size=0.1)
         model.add(np.zeros(1, int), inclusion=1, slab=3)
         found = model.fit()
-        answers.append([found.mean, found.draws(5000, np.random.default_rng(1)).std(axis=0)])
+        answers.append([found.mean, np.sqrt(found.covariance().diagonal())])
     np.testing.assert_allclose(*answers, atol=0.006)
 
 
@@ -168,11 +174,11 @@ def test_a_large_cohort_in_blocks_gives_the_fit_that_one_block_does(monkeypatch)
     sample, shapes = cohort(6000)
     answers = []
     for kept in (6000, 0):
-        monkeypatch.setattr("dslr.hazards.design_matrix._KEPT_ROWS", kept)
+        monkeypatch.setattr("dslr.hazard_model.design_matrix._KEPT_ROWS", kept)
         monkeypatch.setattr("dslr.base.arrays._CHUNK_CELLS", 100 * kept)
         treatment, rng = fit_treatment(sample, shapes), np.random.default_rng(1)
-        hazard, _ = fit_survival(
-            sample, shapes, jump_times(sample, TIMES.max()), treatment, (), 2, rng
+        hazard = fit_survival(
+            sample, shapes, jump_times(sample, TIMES.max()), treatment, (), True, 2, rng
         )
         answers.append(hazard(sample.x, sample.bins))
     np.testing.assert_allclose(*answers, atol=1e-3)
@@ -215,7 +221,7 @@ def test_a_patient_is_not_at_risk_at_the_time_of_entry():
 def hazard_model(sample):
     shapes, jumps = Shapes.of(sample.x), jump_times(sample, TIMES.max())
     treatment = fit_treatment(sample, shapes)
-    return fit_survival(sample, shapes, jumps, treatment, (), 2, np.random.default_rng(1))[0]
+    return fit_survival(sample, shapes, jumps, treatment, (), True, 2, np.random.default_rng(1))
 
 
 def test_many_weak_confounders_are_not_shrunk_into_an_effect():

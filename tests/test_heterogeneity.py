@@ -112,6 +112,6 @@ def test_importance_is_the_share_of_variance_in_an_additive_model():
     rng = np.random.default_rng(6)
     x, sets = rng.normal(size=(20_000, 4)), [np.array([0]), np.array([1, 2]), np.array([3])]
     arguments = x, np.ones(len(x)), sets, rng.permutation(len(x))
-    shares = importance_shares(lambda x: x @ [[2], [1], [1], [0]], *arguments)
+    shares = importance_shares(lambda x: (x @ [2, 1, 1, 0])[:, None, None], *arguments)[0]
     assert shares == pytest.approx([4 / 6, 2 / 6, 0], abs=0.02)
-    assert not importance_shares(lambda x: np.ones((len(x), 2)), *arguments).any()
+    assert not importance_shares(lambda x: np.ones((len(x), 1, 2)), *arguments).any()

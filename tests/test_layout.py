@@ -6,7 +6,7 @@ from programs import ROOT
 
 CORE = ROOT / "python/dslr"
 FLOW = (
-    "constants errors base cohort simulation prediction networks hazards scores inference learner "
+    "constants errors base cohort simulation prediction core hazard_model inference "
     "fitting storage comparison questions plots __init__ rbridge"
 )
 
@@ -45,4 +45,4 @@ def test_verbs_and_plots_leave_solving_and_pooling_to_the_comparison():
 
 
 def test_one_file_knows_torch():
-    assert [path.name for path in CORE.rglob("*.py") if "torch" in imports(path)] == ["training.py"]
+    assert [path.name for path in CORE.rglob("*.py") if "torch" in imports(path)] == ["network.py"]

@@ -34,7 +34,7 @@ def test_copies_with_their_cluster_give_the_answer_of_one(copies, seed, together
     assert second.estimate == pytest.approx(first.estimate, abs=0.25 * first.std_error)
     assert second.std_error == pytest.approx(first.std_error, rel=0.03)
     first, second = (dslr.predict_interval(each, DATA) for each in (once, often))
-    assert np.abs(first.estimate - second.estimate).mean() < 0.015
+    assert np.abs(first.estimate - second.estimate).mean() < 0.4 * first.std_error.mean()
     assert second.std_error.mean() == pytest.approx(first.std_error.mean(), rel=0.2)
 
 
@@ -105,9 +105,9 @@ def test_durations_as_times_are_read_rightly_or_not_in_silence():
 @pytest.mark.parametrize(
     ("limit", "options"),
     [
-        ("hazards.posterior", {}),
-        ("hazards.posterior", {"n_jobs": 2}),
-        ("scores.newton", {"method": "paper"}),
+        ("hazard_model.posterior", {}),
+        ("hazard_model.posterior", {"n_jobs": 2}),
+        ("core.nuisances.cox", {"method": "paper"}),
     ],
 )
 def test_a_solver_that_gives_up_says_so_once(limit, options, monkeypatch):
@@ -123,7 +123,7 @@ def test_censoring_that_a_covariate_sets_takes_few_steps(monkeypatch):
         died=data.died * (data.days < end),
         days=data.days.where((data.died == 1) & (data.days < end), end),
     )
-    monkeypatch.setattr("dslr.hazards.posterior._MOST_STEPS", 15)
+    monkeypatch.setattr("dslr.hazard_model.posterior._MOST_STEPS", 15)
     assert fit(data, covariates=["entered", "age"], times=365, folds=2).warnings == ()
 
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import dslr
 from dslr.comparison import compare
 from dslr.comparison.validation import validations
-from dslr.hazards.sample import Sample
+from dslr.core.sample import Sample
 from dslr.plots import describe
 from dslr.plots.survival_curves import unadjusted
 from dslr.questions.effect_calibration import calibration_groups

@@ -249,6 +249,7 @@ def test_adjusted_survival_removes_the_confounding_that_kaplan_meier_keeps():
     [{"method": "paper"}, {"times": 2}, {"cluster": "centre"}, {"survival_model": "km"}],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:The network learnt nothing")
 def test_other_kinds_of_fit_answer_every_question_after_loading(data, options, tmp_path):
     fit = fitted(data.assign(centre=np.arange(len(data)) % 40)[:600], **options)
     dslr.save(fit, tmp_path / "fit.dslr")

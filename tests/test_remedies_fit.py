@@ -276,6 +276,7 @@ MODELS = [
             "Use a `learning_rate` nearer the default of 0.003",
             {"network": dslr.Network(learning_rate=0.003)},
             lambda fit: abs(dslr.predict(fit, TRIAL).mean().item() - true_effect(TRIAL)) < 0.1,
+            still="learnt nothing",
         ),
     ),
 ]

@@ -9,12 +9,11 @@ from simulated import fit
 from sklearn.linear_model import LogisticRegression
 
 import dslr
-from dslr.hazards.sample import Sample
-from dslr.scores import score_of
-from dslr.scores.crossfit import score_patients
-from dslr.scores.curves import competing, side_by_side
-from dslr.scores.grid import ScoreGrid
-from dslr.scores.nuisances import Nuisances, Scoring
+from dslr.core.grid import ScoreGrid
+from dslr.core.nuisances import Nuisances
+from dslr.core.nuisances.curves import competing, side_by_side
+from dslr.core.pseudo_outcomes import score_of, score_patients
+from dslr.core.sample import Sample
 
 N = 200_000
 COLUMNS = {"time": "time", "event": "event", "treatment": "treatment"}
@@ -68,8 +67,7 @@ def scores_with(method, wrong, tied=False):
         lambda some: used["e"][some.x[:, 0]],
     )
     grid = ScoreGrid.of(sample, TIMES)
-    scoring = Scoring(None, None, None, None, 1e-3, augmented=method == "stable")
-    parts = score_patients(sample, nuisances, grid, scoring)
+    parts = score_patients(sample, nuisances, grid, 1e-3, augmented=method == "stable")
     return parts.scores(arm, None, np.full(2, 1e-3), np.empty(0)), x
 
 
@@ -220,6 +218,7 @@ SPARSE = {
 
 
 @pytest.mark.parametrize("method", ["stable", "paper"])
+@pytest.mark.filterwarnings("ignore:The network learnt nothing")
 def test_without_censoring_the_rmst_score_gives_the_difference_in_mean_time(method):
     data, _ = small_trial(1, 40, rate=1.5, leave=0)
     result = dslr.fit(data, **COLUMNS, **SPARSE, method=method, seed=1)

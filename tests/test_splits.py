@@ -1,4 +1,6 @@
-"""Out-of-fold predictions never see their own fold, and repeated splits quieten the seed."""
+"""What a fold's own outcomes can reach, and how repeated splits quieten the seed."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,11 +11,19 @@ from simulated import fit
 import dslr
 from dslr.base.parallel import Workers
 from dslr.comparison import compare
+from dslr.core.network import train_best
+from dslr.core.network_settings import Network, Problem, Schedule
 from dslr.inference.within_folds import comparable
-from dslr.networks.settings import Network
-from dslr.networks.training import Problem, train_best
+from dslr.prediction.stable_model import StableModel
 
 COHORT = dslr.simulate_data("threshold", 400, seed=2)
+
+
+def by_hazard_model(result):
+    """Out-of-fold effects, with the stack's later steps left out."""
+    model = result.model
+    plain = StableModel(model.edges, model.whole, model.splits, model.training)
+    return dslr.predict(replace(result, model=plain))
 
 
 def cohort_that_needs_the_network(n=4000):
@@ -34,7 +44,7 @@ def cohort_that_needs_the_network(n=4000):
     ],
     ids=["default", "tuned", "other models"],
 )
-def test_a_folds_outcomes_change_nothing_that_is_predicted_for_it(options):
+def test_a_folds_outcomes_reach_its_predictions_only_through_the_other_folds_scores(options):
     data = cohort_that_needs_the_network()
     options = options | {"covariates": list("abcd"), "times": [0.5, 1], "folds": 3}
     before = fit(COHORT, data, **options)
@@ -45,18 +55,21 @@ def test_a_folds_outcomes_change_nothing_that_is_predicted_for_it(options):
     after = fit(COHORT, data.assign(time=scrambled), **options)
 
     np.testing.assert_array_equal(after.scores.fold, before.scores.fold)
-    first, second = (dslr.predict_interval(each).iloc[:, 2:] for each in (before, after))
-    change = np.abs(first - second).to_numpy().reshape(len(data), -1).max(axis=1)
-    assert change[own].max() == 0
-    assert np.median(change[~own]) > 0.05
+    np.testing.assert_array_equal(*(one.scores.propensity[:, own] for one in (before, after)))
+    alone, stacked = (
+        np.abs(predict(before) - predict(after)).max(axis=1)
+        for predict in (by_hazard_model, dslr.predict)
+    )
+    assert alone[own].max() == 0
+    assert np.median(stacked[~own]) > 0.05 and stacked[own].max() < 0.02
 
 
-def test_with_repeats_a_patients_outcome_changes_everyones_prediction_but_their_own():
+def test_with_repeats_a_patients_outcome_changes_everyones_hazard_model_but_their_own():
     options = {"times": [1, 3], "folds": 2, "repeats": 8, "covariates": ["age", "biomarker"]}
     patient = COHORT.data.time.where(COHORT.data.event == 1).idxmax()
     data = COHORT.data.assign(time=COHORT.data.time.mask(COHORT.data.index == patient, 0.01))
     before, after = (fit(COHORT, each, **options) for each in (COHORT.data, data))
-    change = (dslr.predict(before) - dslr.predict(after)).abs().max(axis=1)
+    change = (by_hazard_model(before) - by_hazard_model(after)).abs().max(axis=1)
     always_together = (before.scores.fold == before.scores.fold[:, [patient]]).all(axis=0)
     assert (change[always_together] == 0).all() and (change[~always_together] > 0).all()
 
@@ -75,9 +88,10 @@ def test_a_network_stops_by_its_judges_losses_alone():
             training=[rows[1], rows[0]],
             held_out=[rows[0], rows[2]],
             stopped_by=np.array([[0, 1], [0, 1]]) if shared else np.eye(2),
+            serving=slice(1),
         )
         network = Network((8,), 0.02, 60, 50, 0)
-        return train_best(problem, [network], 1, Workers()).layers[0](x)
+        return train_best(problem, [network], Schedule(64, 5, 0, False), 1, Workers()).layers[0](x)
 
     spoilt = np.where(np.arange(600)[:, None] >= 400, -target, target)
     shared = False
@@ -93,7 +107,7 @@ def test_in_the_papers_method_no_fold_judges_the_network_that_predicts_it(monkey
         problems.append(problem)
         return train_best(problem, *rest)
 
-    monkeypatch.setattr("dslr.networks.training.train_best", watched)
+    monkeypatch.setattr("dslr.core.network.train_best", watched)
     fold = fit(COHORT, times=[1, 3], folds=3, method="paper").scores.fold[0]
     for k in range(3):
         judged_by = [

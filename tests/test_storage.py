@@ -20,7 +20,7 @@ import dslr
 from dslr import storage
 from dslr.base import limits
 from dslr.questions.patient_wording import patient_sentences
-from dslr.storage import format3
+from dslr.storage import format4
 
 FIXTURES = Path(__file__).parent / "fixtures"
 DATA = clean().rename(index="patient-{}".format)
@@ -46,7 +46,7 @@ def split(contents):
 def join(header, arrays):
     text = json.dumps(header).encode()
     size = 28 + len(text) + len(arrays) + 4
-    body = b"\x89DSLR\r\n\x1a" + struct.pack("<IQQ", 3, len(text), size) + text + arrays
+    body = b"\x89DSLR\r\n\x1a" + struct.pack("<IQQ", 4, len(text), size) + text + arrays
     return body + struct.pack("<I", zlib.crc32(body))
 
 
@@ -154,7 +154,7 @@ def test_bad_arguments(result, tmp_path):
         (lambda b: b[:-1], "truncated"),
         (lambda b: b + b"\n", "too long"),
         (lambda b: b[:-9] + bytes([b[-9] ^ 1]) + b[-8:], "checksum"),
-        (lambda b: b[:8] + b"\x04" + b[9:], "version 4, newer .* Upgrade"),
+        (lambda b: b[:8] + b"\x05" + b[9:], "version 5, newer .* Upgrade"),
         (lambda b: b.replace(b"\r\n", b"\n"), "not a dslr model file"),
         (lambda b: DATA.to_csv().encode(), "not a dslr model file"),
         (lambda b: pickle.dumps({"times": [1]}), "not a dslr model file"),
@@ -242,5 +242,5 @@ def test_a_fit_of_format_1_says_to_fit_again_for_what_it_never_held():
 
 
 def test_the_schema_leaves_no_field_of_a_class_unstored():
-    for name, (build, fields) in format3.SCHEMA.items():
+    for name, (build, fields) in format4.SCHEMA.items():
         assert set(fields) == {one.name for one in dataclasses.fields(build)}, name

@@ -7,13 +7,12 @@ import pandas as pd
 import pytest
 from scored import effect_scores, state_scores
 
-from dslr.hazards.sample import Sample
-from dslr.scores import score_of
-from dslr.scores.crossfit import score_patients
-from dslr.scores.curves import competing, side_by_side
-from dslr.scores.entry import observed
-from dslr.scores.grid import ScoreGrid
-from dslr.scores.nuisances import Nuisances, Scoring
+from dslr.core.grid import ScoreGrid
+from dslr.core.nuisances import Nuisances
+from dslr.core.nuisances.curves import competing, side_by_side
+from dslr.core.nuisances.entry import observed
+from dslr.core.pseudo_outcomes import score_of, score_patients
+from dslr.core.sample import Sample
 
 N, TIMES = 60_000, np.array([1.0, 2.0, 3.0])
 # Rates and chances by [x][arm], for one binary covariate x.
@@ -72,8 +71,7 @@ def scores_of(sample, used, tied, uncensored=None):
         uncensored or by_arm(used["G"], tied),
         lambda some: used["e"][some.x[:, 0]],
     )
-    scoring = Scoring(None, None, None, None, 1e-3, augmented=True)
-    parts = score_patients(sample, models, ScoreGrid.of(sample, TIMES), scoring)
+    parts = score_patients(sample, models, ScoreGrid.of(sample, TIMES), 1e-3, augmented=True)
     return parts.scores(sample.arm, None, np.full(3, 1e-3), np.empty(0))
 
 

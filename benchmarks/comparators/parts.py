@@ -11,8 +11,8 @@ from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, cross
 
 from benchmarks.problem import Problem
 from dslr.base.arrays import Array
-from dslr.hazards.risk_sets import baseline_hazard
-from dslr.scores.cox import cox_coefficients
+from dslr.core.nuisances.cox import cox_coefficients
+from dslr.core.risk_sets import baseline_hazard
 
 BOUND = 0.05  # the least propensity and censoring survival in any denominator
 KNOTS = 100

@@ -1,9 +1,9 @@
 """Each patient's treatment effect on survival, at every time of follow-up."""
 
+from dslr.core.network_settings import Network
 from dslr.errors import DataWarning, InputError
 from dslr.fitting.fit import fit
 from dslr.fitting.result import Fit
-from dslr.networks.settings import Network
 from dslr.plots import plot
 from dslr.questions.adjusted_survival import adjusted_survival
 from dslr.questions.aggregate_evidence import save

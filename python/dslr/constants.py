@@ -123,7 +123,7 @@ class Selection:
 
 
 class Networks:
-    """The default method's. `dslr.Network` overrides the first five."""
+    """Those in the hazard model. `dslr.Network` overrides the first five."""
 
     hidden, learning_rate, weight_decay = (32, 16), 0.02, 0.0
     batch_size, steps = 256, 300  # up to `small_cohort` patients
@@ -140,6 +140,7 @@ class Networks:
     averaging = 0.9  # the decay rate of the moving average of the weights, which is what is kept
     largest_move = 5.0  # in the log hazard; keeps the loss of a diverging network finite
     held_out_rows = 2500  # the most in each part on which a loss is measured
+    promising_z = 3  # of an output in the effect, for a fold's networks to train at full length
     least_z, largest_output = 1.5, 50  # of an output that enters the regression
 
 
@@ -167,12 +168,24 @@ class Misfit:
     draws = 400  # from the posterior, behind each interval; the splits share them
 
 
-class Marginal:
-    """Of the marginal structural model, which `modifiers` asks for."""
+class StackedNetwork:
+    """The default's regression of the pseudo-outcomes. `dslr.Network` overrides the first five."""
 
-    least_dependence = 0.05  # the standard deviation of log weights below which time is not split
-    largest_shift, shift_ridge = 2, 0.001  # of an arm's log hazard
-    shifted_rows, evaluations = 10_000, 8  # the most, in solving for the shifts
+    hidden, learning_rate, weight_decay = (64, 32), 0.004, 0.1
+    batches, batch_sizes = 50, (64, 512)  # in an epoch, if their size is then in this range
+    epochs, most_steps = 100, 2000
+    steps_per_check, patience = 20, 5
+    averaging = 0.9  # the decay rate of the moving average of the weights, which is what is kept
+
+
+class Stack:
+    patients = 200_000  # the most on whom the networks and the slopes are fitted
+    no_gain, slopes = 0.85, (0.25, 1.25, 21)  # a slope's prior: at 0, or on (first, last, points)
+    least_variance = 0.01  # of a pseudo-outcome, in its weight in the loss, over the largest
+    network_dependence = 2  # on the variance of the network's slope, as the folds train each other
+    least_variation = 0.1  # the weights' coefficient of variation, below which they change nothing
+    misfit_level = 0.1  # of the score test that calls for the weighted model
+    bagged = 1200, 50_000  # patients; with fewer the searches find little, with more they agree
 
 
 class Grids:
@@ -183,7 +196,6 @@ class Grids:
     baseline_jumps, later_jumps = 200, 50  # up to the last reported time, and after it
     event_steps, censoring_steps, entry_steps = 40, 12, 24  # of the sums in a score
     own_times = 12  # at which a fit keeps scores for its tests and integrals
-    weighted_parts = 4  # of follow-up, in each of which a censoring weight is held constant
     rmst_nodes = 8  # of the integral over the time since a patient was lost
     entry_knots = 50  # of the sum over entry times
     library_steps, forest_steps = 256, 100  # at which another library's curves are read

@@ -30,6 +30,11 @@ class WarningText(str):
 BASELINE = -1.0  # the time of what does not depend on the outcome
 EVERYTHING, OUTCOME = (BASELINE, math.inf), (0.0, math.inf)
 
+NOT_CONVERGED = (
+    "A regression behind this fit did not converge, so its estimates may be wrong. Look for a "
+    "covariate that all but sets the arm, the event or the end of follow-up, or for huge weights."
+)
+
 
 def spell(python: str, r: str) -> str:
     """The wording of a name or a remedy in the caller's language."""

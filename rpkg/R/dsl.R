@@ -5,10 +5,11 @@
 #' were possible for every patient, and censoring is unrelated to prognosis given the covariates and
 #' the arm.
 #'
-#' By default, patients' curves and intervals are Bayesian: they come from a piecewise exponential
-#' model with spike-and-slab priors, whose candidate terms include interactions and the outputs of
-#' neural networks. Averages and tests are frequentist, from cross-fitted doubly robust (augmented
-#' inverse probability weighted) scores. `method = "paper"` regresses such scores on a network.
+#' The fit cross-fits models of survival, censoring and treatment, forms doubly robust scores (the
+#' paper's pseudo-outcomes) from them, and trains a neural network on those. By default, patients'
+#' curves stack that network with a Bayesian hazard model, plain and weighted, by their out-of-fold
+#' loss: [diagnose()] gives the weights. With `method = "paper"` they are the network's alone.
+#' Averages and tests are frequentist, and come from the scores.
 #'
 #' @section The formula:
 #' The event may be 0/1, 1/2 as [survival::Surv()] reads it, logical or yes/no; anything else needs
@@ -30,7 +31,7 @@
 #' @section A separate process:
 #' `options(dslr.separate_process = TRUE)` runs each fit in an R process of its own, with the same
 #' results. That is the default on macOS once a package that uses OpenMP, such as data.table, is
-#' loaded, since the torch of `method = "paper"` would then abort R. `FALSE` turns it off.
+#' loaded, since torch would then abort R. `FALSE` turns it off.
 #'
 #' @param formula `Surv(time, event) ~ covariates`.
 #' @param data A data frame with one row per patient. Or multiply imputed data: a list of data
@@ -206,13 +207,13 @@ portable_call <- function(expr) {
 
 #' Describe the network
 #'
-#' Overrides the method's own choices for its network. The default method trains it on the
-#' likelihood, to find structure that its other terms miss; the paper's regresses the scores on the
-#' covariates. Give [dsl()] a list of these to have it choose by cross-validation.
+#' Overrides the method's own choices for the network that regresses the scores on the covariates,
+#' and in the default also for those within its hazard model. Give [dsl()] a list of these to have
+#' it choose by cross-validation.
 #'
 #' @param hidden The width of each hidden layer.
 #' @param learning_rate,batch_size,weight_decay Settings of the Adam optimiser.
-#' @param epochs Passes over the data. The paper's method stops earlier, at the best held-out loss.
+#' @param epochs Passes over the data. The regression stops earlier, at its best held-out loss.
 #' @param max_weight,max_nonzero The paper's bounds on the size of each weight, and on the number of
 #'   weights that are not zero.
 #' @return A list of class `dsl_network`. `NULL` stands for the method's own choice.

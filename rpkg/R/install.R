@@ -96,12 +96,12 @@ dslr_status <- function() {
   failure <- tryCatch(
     {
       packages <- unlist(core("rbridge.versions", names = as.list(package_of(requirements()))))
-      # Packages that each load may still not work together. The paper's method uses torch too.
+      # Packages that each load may still not work together.
       trial <- data.frame(time = 1:40, event = TRUE, arm = c(FALSE, TRUE))
       suppressWarnings(core(
         "fit",
         data = trial, time = "time", event = "event", treatment = "arm", covariates = list(),
-        times = 20, method = "paper", folds = 2, seed = 1, progress = FALSE
+        times = 20, folds = 2, repeats = 1, seed = 1, progress = FALSE
       ))
       NULL
     },

@@ -17,10 +17,11 @@
 #' | `"balance"` | covariate differences before and after weighting | |
 #' | `"calibration"` | estimated against predicted: [effect_calibration()] | `newdata`, `level` |
 #' | `"toc"` | the targeting curve of [effect_ranking()] | `time`, `newdata`, `level` |
+#' | `"training"` | the network's loss by epoch, beside a constant effect's | |
 #'
-#' A fit saved without patients can draw only `"profile"` and `"patient"`. With one time, curves of
-#' effects become rows. With competing risks, `"average"`, `"survival"` and `"patient"` show every
-#' state.
+#' A fit saved without patients can draw only `"profile"`, `"patient"` and `"training"`. With one
+#' time, curves of effects become rows. With competing risks, `"average"`, `"survival"` and
+#' `"patient"` show every state.
 #'
 #' @inheritParams average_effect
 #' @inheritParams censoring_sensitivity

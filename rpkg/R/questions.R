@@ -108,7 +108,10 @@ effect_projection <- function(fit, on = NULL, scale = "survival", level = 0.95, 
 #'   * `flexible`: whether each flexible `part` of the default's hazard model was `used`, and the
 #'     standard deviation that it adds to the log hazard's `prognosis` and treatment `effect`.
 #'     `NULL` for the paper's method, and for a fit stored by an earlier release.
-#'   * `training`: the network's loss by epoch. The default's is minus the gain in log likelihood.
+#'   * `candidates`: each `candidate` for patients' effects, its `weight` in the stack, and its
+#'     `held.out.loss` on the pseudo-outcomes, beside a constant effect's. A model that was not
+#'     needed has no loss. `NULL` for a fit stored by an earlier release.
+#'   * `training`: the network's loss by epoch.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' patients <- subset(survival::rotterdam, nodes > 0)
 #' fit <- dsl(Surv(dtime, death) ~ age + size + nodes, patients, "chemo", seed = 1)

@@ -95,12 +95,13 @@ and above zero they favour treatment.
    \code{"balance"} \tab covariate differences before and after weighting \tab  \cr
    \code{"calibration"} \tab estimated against predicted: \code{\link[=effect_calibration]{effect_calibration()}} \tab \code{newdata}, \code{level} \cr
    \code{"toc"} \tab the targeting curve of \code{\link[=effect_ranking]{effect_ranking()}} \tab \code{time}, \code{newdata}, \code{level} \cr
+   \code{"training"} \tab the network's loss by epoch, beside a constant effect's \tab  \cr
 }
 
 
-A fit saved without patients can draw only \code{"profile"} and \code{"patient"}. With one time, curves of
-effects become rows. With competing risks, \code{"average"}, \code{"survival"} and \code{"patient"} show every
-state.
+A fit saved without patients can draw only \code{"profile"}, \code{"patient"} and \code{"training"}. With one
+time, curves of effects become rows. With competing risks, \code{"average"}, \code{"survival"} and
+\code{"patient"} show every state.
 }
 
 \examples{

@@ -22,7 +22,10 @@ set fills, and the cumulative hazard that passes before it holds 10 patients.
 \item \code{flexible}: whether each flexible \code{part} of the default's hazard model was \code{used}, and the
 standard deviation that it adds to the log hazard's \code{prognosis} and treatment \code{effect}.
 \code{NULL} for the paper's method, and for a fit stored by an earlier release.
-\item \code{training}: the network's loss by epoch. The default's is minus the gain in log likelihood.
+\item \code{candidates}: each \code{candidate} for patients' effects, its \code{weight} in the stack, and its
+\code{held.out.loss} on the pseudo-outcomes, beside a constant effect's. A model that was not
+needed has no loss. \code{NULL} for a fit stored by an earlier release.
+\item \code{training}: the network's loss by epoch.
 }
 }
 \description{

@@ -119,10 +119,11 @@ were possible for every patient, and censoring is unrelated to prognosis given t
 the arm.
 }
 \details{
-By default, patients' curves and intervals are Bayesian: they come from a piecewise exponential
-model with spike-and-slab priors, whose candidate terms include interactions and the outputs of
-neural networks. Averages and tests are frequentist, from cross-fitted doubly robust (augmented
-inverse probability weighted) scores. \code{method = "paper"} regresses such scores on a network.
+The fit cross-fits models of survival, censoring and treatment, forms doubly robust scores (the
+paper's pseudo-outcomes) from them, and trains a neural network on those. By default, patients'
+curves stack that network with a Bayesian hazard model, plain and weighted, by their out-of-fold
+loss: \code{\link[=diagnose]{diagnose()}} gives the weights. With \code{method = "paper"} they are the network's alone.
+Averages and tests are frequentist, and come from the scores.
 }
 \section{The formula}{
 
@@ -149,7 +150,7 @@ of class \code{dslr_data_warning}.
 
 \code{options(dslr.separate_process = TRUE)} runs each fit in an R process of its own, with the same
 results. That is the default on macOS once a package that uses OpenMP, such as data.table, is
-loaded, since the torch of \code{method = "paper"} would then abort R. \code{FALSE} turns it off.
+loaded, since torch would then abort R. \code{FALSE} turns it off.
 }
 
 \examples{

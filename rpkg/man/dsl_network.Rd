@@ -19,7 +19,7 @@ dsl_network(
 
 \item{learning_rate, batch_size, weight_decay}{Settings of the Adam optimiser.}
 
-\item{epochs}{Passes over the data. The paper's method stops earlier, at the best held-out loss.}
+\item{epochs}{Passes over the data. The regression stops earlier, at its best held-out loss.}
 
 \item{max_weight, max_nonzero}{The paper's bounds on the size of each weight, and on the number of
 weights that are not zero.}
@@ -28,9 +28,9 @@ weights that are not zero.}
 A list of class \code{dsl_network}. \code{NULL} stands for the method's own choice.
 }
 \description{
-Overrides the method's own choices for its network. The default method trains it on the
-likelihood, to find structure that its other terms miss; the paper's regresses the scores on the
-covariates. Give \code{\link[=dsl]{dsl()}} a list of these to have it choose by cross-validation.
+Overrides the method's own choices for the network that regresses the scores on the covariates,
+and in the default also for those within its hazard model. Give \code{\link[=dsl]{dsl()}} a list of these to have
+it choose by cross-validation.
 }
 \examples{
 \dontshow{if (interactive() || Sys.getenv("NOT_CRAN") == "true") (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

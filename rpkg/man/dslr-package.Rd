@@ -6,7 +6,7 @@
 \alias{dslr-package}
 \title{dslr: Each Patient's Treatment Effect on Survival over Time}
 \description{
-Estimates how much a treatment changes each patient's chance of being alive at every time of follow-up, from censored randomised or observational data. By default, single patients' effects and intervals come from a Bayesian hazard model with spike-and-slab priors and neural-network terms, and averages and tests from cross-fitted doubly robust scores. The network of the Deep Survival Learner of Sun, Kang and Li (2026) \doi{10.48550/arXiv.2604.10398} is an option. Handles competing risks, several arms, delayed entry and multiply imputed data. Also gives subgroup effects, hazard ratios, tests of heterogeneity, treatment rules, sensitivity analyses, diagnostics, plots, a 'shiny' calculator and a report.
+Estimates how much a treatment changes each patient's chance of being alive at every time of follow-up, from censored randomised or observational data. Implements the Deep Survival Learner of Sun, Kang and Li (2026) \doi{10.48550/arXiv.2604.10398}: a neural network is trained on cross-fitted doubly robust scores, and by default stacked with a Bayesian hazard model. Averages and tests come from the scores. Handles competing risks, several arms, delayed entry and multiply imputed data. Also gives subgroup effects, hazard ratios, tests of heterogeneity, treatment rules, sensitivity analyses, diagnostics, plots, a 'shiny' calculator and a report.
 }
 \author{
 \strong{Maintainer}: The dslr authors \email{maintainer@dslr.invalid}

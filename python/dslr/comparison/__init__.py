@@ -75,7 +75,7 @@ class Comparison:
     @property
     def model(self) -> PatientModel:
         """What predicts single patients' effects."""
-        return PatientModel.of_effect(self.fit, self.estimand)
+        return PatientModel.of_effects(self.fit, [self.estimand])
 
     @property
     def whole_curve(self) -> Columns:

@@ -17,7 +17,7 @@ from scipy.special import expit, logit
 from dslr.base.arrays import Array, Columns
 from dslr.comparison import Comparison, Quantities
 from dslr.comparison.scored_set import ScoredSet, cause_hazards
-from dslr.hazards.risk_sets import baseline_hazard
+from dslr.core.risk_sets import baseline_hazard
 from dslr.inference.equations import Equation
 from dslr.inference.score_test import Outcomes
 from dslr.inference.support import at_risk, before

@@ -31,12 +31,14 @@ class PatientModel:
     sign: int = 1
 
     @classmethod
-    def of_effect(cls, fit: Fit, estimand: Estimand) -> "PatientModel":
-        arm, state, scale, _ = estimand
-        weights = np.zeros((1, 2, len(fit.study.arms)))
-        weights[0, state.causes, arm], weights[0, state.causes, 0] = 1, -1
+    def of_effects(cls, fit: Fit, estimands: Sequence[Estimand]) -> "PatientModel":
+        """They differ in the arm alone, and share the work on the arms' curves."""
+        _, state, scale, _ = estimands[0]
+        weights = np.zeros((len(estimands), 2, len(fit.study.arms)))
+        for own, estimand in zip(weights, estimands, strict=True):
+            own[state.causes, estimand.arm], own[state.causes, 0] = 1, -1
         models = [
-            Combination(one.model, weights) if isinstance(one.model, StableModel) else one.model
+            one.model.combination(weights) if isinstance(one.model, StableModel) else one.model
             for one in fit.completed
         ]
         return cls(fit, models, scale, -1, state.sign)
@@ -56,14 +58,14 @@ class PatientModel:
             constants[place], weights[place, :, arm] = state.probability()
         models = (cast(StableModel, one.model) for one in fit.completed)
         return cls(
-            fit, [Combination(one, weights, constants) for one in models], SCALES["survival"], 0
+            fit, [one.combination(weights, constants) for one in models], SCALES["survival"], 0
         )
 
     def encode(self, newdata: object) -> list[Array]:
         return [one.encoder.of_modifiers.encode(newdata) for one in self.fit.completed]
 
     def predict(self, x: list[Array], times: Array) -> Array:
-        """(patients, times)."""
+        """(patients, times) of each effect, side by side."""
         pairs = zip(self.models, x, strict=True)
         return self._signed(
             mean_of(model.predict(own, times, self.scale.name) for model, own in pairs)

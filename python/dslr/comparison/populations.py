@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dslr.base.arrays import Array
-from dslr.scores import Scores
+from dslr.core.scores import Scores
 
 
 class Tilt(NamedTuple):

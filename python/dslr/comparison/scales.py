@@ -10,8 +10,8 @@ import numpy as np
 from dslr.base.arrays import Array, Columns
 from dslr.comparison.states import State
 from dslr.constants import Grids, Inference
+from dslr.core.scores import Scores
 from dslr.errors import stored_earlier
-from dslr.scores import Scores
 
 if TYPE_CHECKING:
     from dslr.comparison.scored_set import ScoredSet

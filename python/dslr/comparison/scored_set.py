@@ -14,12 +14,13 @@ from dslr.cohort import Cohort, Encoder, Study
 from dslr.comparison.populations import Population, Tilt
 from dslr.comparison.scales import SCALES, Scale
 from dslr.comparison.states import State, states
+from dslr.core.pseudo_outcomes import score_of
+from dslr.core.risk_sets import baseline_hazard
+from dslr.core.scores import Scores
 from dslr.errors import stored_earlier
-from dslr.hazards.risk_sets import baseline_hazard
 from dslr.inference import support
 from dslr.inference.equations import Equation, LoneUnitError, solve
 from dslr.inference.proportions import Proportion
-from dslr.scores import Scores, score_of
 
 Loadings = dict[int, Array]
 """A quantity as the sum, over arms and patients, of weight * loading * that arm's score."""

@@ -7,15 +7,37 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.base.wording import rounded_time
 from dslr.cohort import Cohort, Encoder, Study
-from dslr.errors import OUTCOME, warn
+from dslr.constants import PaperMethod
+from dslr.core.scores import Scores
+from dslr.errors import OUTCOME, InputError, spell, warn
 from dslr.fitting.result import Settings
 from dslr.inference import delayed_entry, support
-from dslr.scores import Scores
+from dslr.prediction.layers import TrainingCurve
 
 _MANY = 0.1
 _FEW_EFFECTIVE = 20
 _FEW_AT_RISK = _FEW_EVENTS = 5
 _LOW_CENSORING_SURVIVAL = 0.05
+_DIVERGED = 3.0
+
+
+def check_network(curve: TrainingCurve) -> None:
+    """The paper's network is its whole answer, where a stack would give a poor one no weight."""
+    loss, constant = curve.held_out_loss.min(), curve.constant_loss
+    assert constant is not None
+    if loss > _DIVERGED * constant + 1:
+        raise InputError(
+            "The network diverged: it fits held-out patients far worse than no effect at all. "
+            f"Use a `learning_rate` nearer the default of {PaperMethod.learning_rate:g}."
+        )
+    if loss > constant:
+        plot = spell('dslr.plot(fit, "training")', 'plot(fit, type = "training")')
+        warn(
+            "The network learnt nothing about who benefits: it fits held-out patients worse than "
+            f"one effect for everyone does. See {plot}. Report `average_effect`, which does not "
+            'rest on the network, or fit with method "stable".',
+            OUTCOME,
+        )
 
 
 def warn_about_support(

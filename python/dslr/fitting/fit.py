@@ -12,19 +12,17 @@ from dslr.base.parallel import Progress, Workers, start_workers
 from dslr.cohort import build_cohort, read_times, resolve_times
 from dslr.cohort.times import DEFAULT_TIMES
 from dslr.constants import PaperMethod
+from dslr.core.learner import learn
+from dslr.core.network_settings import Network
+from dslr.core.recipe import Recipe
 from dslr.errors import InputError, each_once, recorded_warnings
-from dslr.fitting.data_warnings import warn_about_support
+from dslr.fitting.data_warnings import check_network, warn_about_support
+from dslr.fitting.half_sample_refits import fit_half_samples
 from dslr.fitting.imputed_sets import Built, build_each
 from dslr.fitting.known_propensities import known_propensities
-from dslr.fitting.options import make_recipe, model_name
-from dslr.fitting.result import Fit, Model, Settings
-from dslr.learner.half_sample_refits import fit_half_samples
-from dslr.learner.marginal_model import learn_marginal
-from dslr.learner.paper_method import learn_paper
-from dslr.learner.preparation import sample_of
-from dslr.learner.recipe import Recipe
-from dslr.learner.stable_method import learn_stable
-from dslr.networks.settings import Network
+from dslr.fitting.options import make_recipe, model_name, sample_of
+from dslr.fitting.result import Fit, Settings
+from dslr.hazard_model.members import BayesianHazards
 
 
 def fit(
@@ -67,9 +65,10 @@ def fit(
     It is causal if the covariates hold every confounder, and censoring is unrelated to prognosis
     given the covariates and the arm.
 
-    By default, patients' curves and intervals are Bayesian: they come from a piecewise exponential
-    model with spike-and-slab priors, whose candidate terms include interactions and the outputs of
-    neural networks. Averages and tests are frequentist, from cross-fitted doubly robust scores.
+    The fit cross-fits models of survival, censoring and treatment, forms doubly robust scores (the
+    paper's pseudo-outcomes) from them, and trains a neural network on those. By default, patients'
+    curves stack that network with a Bayesian hazard model, plain and weighted, by their out-of-fold
+    loss: `diagnose` gives the weights. Averages and tests are frequentist, from the scores.
 
     Args:
         data: one row per patient, in a pandas, polars or Arrow frame. Or imputed copies, which are
@@ -79,7 +78,7 @@ def fit(
         times: where to report effects, in this order. By default 50 times, from the 20th to
             the 80th percentile of observed time.
         treated, event_value: the labels that mean treated and the event, where not obvious.
-        method: "stable", or "paper" for the published regression of the scores on a network.
+        method: "stable", or "paper" for the algorithm as published: the network alone.
         folds: how many folds to cross-fit over.
         survival_model, censoring_model: "cox", "km", "forest", or a lifelines or
             scikit-survival estimator.
@@ -177,16 +176,21 @@ def fit(
         )
         n_jobs = None if n_jobs is None else int(n_jobs)
         with start_workers(n_jobs, scheduler, progress, len(cohort.x)) as workers:
-            paper = len(recipe.networks) + 3 * PaperMethod.half_samples * intervals
-            last = 1 if recipe.method == "stable" else paper
-            stages = 1 + (recipe.method == "stable" and encoder.modifiers is not None)
-            workers.total = len(built) * (stages * recipe.folds * recipe.repeats + last)
+            workers.total = len(built) * _tasks(recipe, intervals)
             # One seed gives every imputed data set the same folds.
             job = times, known, recipe, intervals, seed, workers
             first, *others = (_learn(each, *job) for each in built)
         warn_about_support(cohort, encoder, study, first.settings, first.patients("This")[1], times)
     warnings, spans = tuple(map(str, raised)), tuple(one.span for one in raised)
     return replace(first, warnings=warnings, warning_spans=spans, imputations=tuple(others))
+
+
+def _tasks(recipe: Recipe, intervals: bool) -> int:
+    """In one data set, for the progress bar. The weighted model counts, needed or not."""
+    folds = recipe.folds * recipe.repeats
+    if recipe.method == "paper":
+        return folds + len(recipe.networks) + 3 * PaperMethod.half_samples * intervals
+    return 2 * (folds + 1) + len(recipe.networks)
 
 
 def _learn(
@@ -200,23 +204,24 @@ def _learn(
 ) -> Fit:
     cohort, encoder, study = built
     recipe = replace(recipe, modifiers=encoder.modifier_columns)
-    job, halves = (sample_of(cohort, known), times, recipe, seed % 2**63, workers), None
-    model: Model
-    if recipe.method == "stable":
-        model, chosen, scores = (learn_stable if recipe.modifiers is None else learn_marginal)(*job)
-    else:
-        model, chosen, scores = learned = learn_paper(*job)
-        halves = fit_half_samples(*job, learned) if intervals else None
-    scoring = recipe.scoring
+    sample, paper, halves = sample_of(cohort, known), recipe.method == "paper", None
+    hazard_model = None if paper else BayesianHazards
+    model, chosen, scores = learned = learn(
+        sample, times, recipe, hazard_model, seed % 2**63, workers
+    )
+    if paper:
+        check_network(model.training)
+    if paper and intervals:
+        halves = fit_half_samples(sample, times, recipe, seed % 2**63, workers, learned)
     settings = Settings(
         method=recipe.method,
         folds=recipe.folds,
-        survival_model=model_name(scoring.survival_model),
-        censoring_model=model_name(scoring.censoring_model),
-        propensity_model=model_name(scoring.propensity_model),
+        survival_model=model_name(recipe.survival_model),
+        censoring_model=model_name(recipe.censoring_model),
+        propensity_model=model_name(recipe.propensity_model),
         network=chosen,
-        min_propensity=float(scoring.min_propensity.min()),
-        min_censoring=scoring.min_censoring,
+        min_propensity=float(recipe.min_propensity.min()),
+        min_censoring=recipe.min_censoring,
         seed=seed,
         repeats=recipe.repeats,
     )

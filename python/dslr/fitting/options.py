@@ -1,4 +1,4 @@
-"""Checks of the arguments of `fit` that choose models."""
+"""What the learner is given: the sample, and the checked arguments of `fit` that choose models."""
 
 from importlib.util import find_spec
 from typing import Any
@@ -9,11 +9,11 @@ from dslr.base.arguments import choice, number, whole_number
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort
 from dslr.constants import CrossFitting, PaperMethod
+from dslr.core.network_settings import Network
+from dslr.core.nuisances.libraries import is_named, library_of
+from dslr.core.recipe import Recipe
+from dslr.core.sample import Sample
 from dslr.errors import InputError, spell
-from dslr.learner.recipe import Recipe
-from dslr.networks.settings import Network
-from dslr.scores.curves import is_named, library_of
-from dslr.scores.nuisances import Scoring
 
 _MOST_FOLDS = _MOST_REPEATS = 50
 
@@ -39,15 +39,23 @@ def make_recipe(
         min_censoring = (
             CrossFitting.min_censoring if cohort.entry is None else CrossFitting.min_observed
         )
-    scoring = Scoring(
+    return Recipe(
+        method=method,
+        folds=folds,
+        repeats=repeats,
         survival_model=_curve_model("survival_model", survival_model),
         censoring_model=_curve_model("censoring_model", censoring_model),
         propensity_model=None if known else _classifier(propensity_model),
         min_propensity=_propensity_bounds(min_propensity, method, cohort),
         min_censoring=number("min_censoring", min_censoring, 0, 1),
-        augmented=method == "stable",
+        networks=_networks(network),
     )
-    return Recipe(method, folds, repeats, scoring, _networks(network))
+
+
+def sample_of(cohort: Cohort, known_propensity: Array | None) -> Sample:
+    outcomes = cohort.time, cohort.event, cohort.arm, cohort.weight, cohort.cluster
+    no_bins = np.empty((len(cohort.x), 0), np.uint8)
+    return Sample(cohort.x, no_bins, *outcomes, known_propensity, cohort.competing, cohort.entry)
 
 
 def model_name(model: Any) -> str:

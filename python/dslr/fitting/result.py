@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from dslr.base.arrays import Array
 from dslr.base.wording import listed
 from dslr.cohort import Cohort, Encoder, Study
+from dslr.core.network_settings import Network
+from dslr.core.scores import Scores
 from dslr.errors import EVERYTHING, InputError, spell
 from dslr.fitting.evidence import Evidence
-from dslr.networks.settings import Network
 from dslr.prediction import format1_model
 from dslr.prediction.half_samples import HalfSamples
 from dslr.prediction.paper_model import PaperModel
 from dslr.prediction.stable_model import StableModel
-from dslr.scores import Scores
 
 _MODELS = {
     "km": "Kaplan-Meier curves in each arm",

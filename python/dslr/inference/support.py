@@ -7,7 +7,7 @@ from scipy.special import rel_entr
 
 from dslr.base.arrays import Array, row_chunks, spread_out
 from dslr.cohort import Cohort
-from dslr.hazards.sample import JUST_AFTER_ZERO
+from dslr.core.sample import JUST_AFTER_ZERO
 
 # Of a scan for patients at one end of a covariate: its rows, its alpha, and their least share.
 SCAN_ROWS, FALSE_ALARM, LEAST_REGION = 5_000, 1e-3, 0.05

@@ -37,6 +37,7 @@ _TYPES: dict[str, tuple[Callable[..., Chart], tuple[str, ...]]] = {
     "balance": (diagnostic_charts.balance, ()),
     "calibration": (diagnostic_charts.calibration, ()),
     "toc": (diagnostic_charts.toc, ()),
+    "training": (diagnostic_charts.training, ()),
     "tipping": (tipping.tipping, ("scale",)),
 }
 _DEFAULTS = {
@@ -69,8 +70,8 @@ def plot(
     """Draw the effect of treatment, or a check of that estimate.
 
     Args:
-        fit: The result of `dslr.fit`. One saved without patients can draw only "profile" and
-            "patient".
+        fit: The result of `dslr.fit`. One saved without patients can draw only "profile",
+            "patient" and "training".
         type: By default "profile" with `vary`, "patient" with `newdata`, and otherwise "average".
 
             - "average": `average_effect` over time with its band, one panel per group of `by`.
@@ -86,6 +87,7 @@ def plot(
             - "calibration": estimated against predicted effect, by fifth of the prediction.
             - "toc": the targeting curve of `effect_ranking` at `time`.
             - "tipping": the conclusion at `time` under each pair of `censoring_sensitivity`.
+            - "training": the network's loss by epoch, beside a constant effect's.
         vary: One or more covariates' names; by default the first six modifiers.
         values: The values of the one covariate in `vary`, or a dict of values by covariate.
         by: A covariate's name, or one label per row. "forest" also takes several names (by

@@ -87,6 +87,27 @@ def balance(context: Context) -> Chart:
     )
 
 
+def training(context: Context) -> Chart:
+    curve = context.fit.model.training
+    losses = {"Held-out patients": curve.held_out_loss, "Training batches": curve.training_loss}
+    if curve.constant_loss is not None:
+        losses["Constant effect, held out"] = np.full(len(curve.epoch), curve.constant_loss)
+    mark = "line" if len(curve.epoch) > 1 else "dot"
+    return Chart(
+        assemble([marks(mark, "", name, x=curve.epoch, y=loss) for name, loss in losses.items()]),
+        Axis("Epoch"),
+        Axis("Loss"),
+        "Training of the network",
+        caption(
+            "It has learnt who benefits where its held-out loss falls below a constant effect's."
+            if curve.constant_loss is not None
+            else "A fit stored by an earlier release has no constant effect to compare with."
+        ),
+        chart.DISTINCT[: len(losses)],
+        legend="",
+    )
+
+
 def _labelled(context: Context, term: str) -> str:
     name, equals, level = term.partition(" = ")
     return context.label(name) + equals + level

@@ -9,11 +9,11 @@ import pandas as pd
 from dslr.base.arrays import Array
 from dslr.comparison.states import drawn_states
 from dslr.comparison.subgroups import halved, split
-from dslr.hazards.likelihoods import free_of_causes
-from dslr.hazards.risk_sets import baseline_hazard
-from dslr.hazards.sample import Sample
+from dslr.core.nuisances.curves import free_of_causes
+from dslr.core.risk_sets import baseline_hazard
+from dslr.core.sample import Sample
+from dslr.fitting.options import sample_of
 from dslr.inference.support import at_risk
-from dslr.learner.preparation import sample_of
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.context import Context, joined

@@ -18,7 +18,7 @@ class Layers:
             x += bias
         return x
 
-    def times(self, factor: np.float32) -> "Layers":
+    def times(self, factor: Array) -> "Layers":
         """The network whose output is this one's times `factor`."""
         *weights, last_weight = self.weights
         *biases, last_bias = self.biases
@@ -32,3 +32,4 @@ class TrainingCurve:
     epoch: Array
     training_loss: Array
     held_out_loss: Array
+    constant_loss: float | None = None  # a constant effect's, on those patients; from format 4 on

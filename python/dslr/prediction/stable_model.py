@@ -51,6 +51,9 @@ class StableModel:
     splits: tuple[tuple[Member, ...], ...]  # in each, the member without each fold
     training: TrainingCurve
 
+    def combination(self, weights: Array, constants: Array | float = 0.0) -> "Combination":
+        return Combination(self, weights, constants)
+
 
 @dataclass(frozen=True, eq=False)
 class Combination:
@@ -64,12 +67,12 @@ class Combination:
     constants: Array | float = 0.0  # of each combination
 
     def predict(self, x: Array, times: Array, scale: str) -> Array:
-        """(patients, times), of the first combination."""
+        """(patients, times) of each combination, side by side."""
         return self._predict(self.model.whole, x, times, scale)
 
     def held_out(self, x: Array, fold: Array, times: Array, scale: str) -> Iterator[Array]:
         for members, own in zip(self.model.splits, fold, strict=True):
-            values = np.empty((len(x), len(times)))
+            values = np.empty((len(x), len(self.weights) * len(times)))
             for k, member in enumerate(members):
                 values[own == k] = self._predict(member, x[own == k], times, scale)
             yield values
@@ -83,26 +86,38 @@ class Combination:
         def summarise(rows: slice, block: Array) -> Array:
             block = compress_tails(block)
             bins = find_bins(model.edges, block)
-            splits = [[(model.whole, np.arange(len(block)))]] if fold is None else [
-                [(member, np.flatnonzero(own[rows] == k)) for k, member in enumerate(members)]
-                for members, own in zip(model.splits, fold, strict=True)
-            ]  # fmt: skip
+            splits = self.splits(len(block), None if fold is None else fold[:, rows])
 
             def ask(question: Callable[..., Array]) -> list[Array]:
                 return [
-                    self._combine(_by_fold(split, question, block, bins, times, scale))
+                    self.combine(_by_fold(split, question, block, bins, times, scale))
                     for split in splits
                 ]
 
-            draws = np.concatenate(ask(_drawn_curves), axis=3)
-            columns = _summary(np.mean(ask(_curves), axis=0), draws, level)
+            draws = np.concatenate(ask(drawn_curves_of), axis=3)
+            columns = _summary(np.mean(ask(curves_of), axis=0), draws, level)
             return columns.transpose(3, 0, 1, 2)
 
-        width = _width(model.whole, times, scale) * len(model.whole.hazards[0].draws) // 4
+        width = width_of(model.whole, times, scale) * len(model.whole.hazards[0].draws) // 4
         result = np.empty((len(x), 4, len(self.weights), len(times)))
         return fill_by_rows(summarise, x, result, width, least=4).swapaxes(0, 1)
 
-    def _combine(self, curves: Array) -> Array:
+    def splits(self, patients: int, fold: Array | None) -> list[list[tuple[Member, Array]]]:
+        """In each split, the members that answer, each with its rows."""
+        if fold is None:
+            return [[(self.model.whole, np.arange(patients))]]
+        return [
+            [(member, np.flatnonzero(own == k)) for k, member in enumerate(members)]
+            for members, own in zip(self.model.splits, fold, strict=True)
+        ]
+
+    def curves(self, member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
+        return curves_of(member, x, bins, times, scale)
+
+    def hazard_models(self, member: Member) -> Sequence[Member]:
+        return [member]
+
+    def combine(self, curves: Array) -> Array:
         """From (causes, arms, ...) to (combinations, ...)."""
         values = np.tensordot(self.weights[:, : len(curves)].astype(curves.dtype), curves, 2)
         if np.any(self.constants):
@@ -110,30 +125,34 @@ class Combination:
         return values
 
     def _predict(self, member: Member, x: Array, times: Array, scale: str) -> Array:
-        used = np.unique(np.concatenate([h.features.columns.ravel() for h in member.hazards]))
+        hazards = [hazard for one in self.hazard_models(member) for hazard in one.hazards]
+        used = np.unique(np.concatenate([hazard.features.columns.ravel() for hazard in hazards]))
 
         def combined(_: slice, block: Array) -> Array:
             block = compress_tails(block)
-            curves = _curves(member, block, find_bins(self.model.edges, block, used), times, scale)
-            return self._combine(curves)[0].T
+            bins = find_bins(self.model.edges, block, used)
+            curves = self.curves(member, block, bins, times, scale)
+            return self.combine(curves).reshape(-1, len(block)).T
 
-        result = np.empty((len(x), len(times)), order="F")
-        return fill_by_rows(combined, x, result, max(_width(member, times, scale), 2 * x.shape[1]))
+        result = np.empty((len(x), len(self.weights) * len(times)), order="F")
+        return fill_by_rows(
+            combined, x, result, max(width_of(member, times, scale), 2 * x.shape[1])
+        )
 
 
-def _curves(member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
+def curves_of(member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
     """(causes, arms, times, patients)."""
     return read_curves(member.clocks, member.log_hazard(x, bins), times, scale)
 
 
-def _drawn_curves(member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
+def drawn_curves_of(member: Member, x: Array, bins: Array, times: Array, scale: str) -> Array:
     """(causes, arms, times, patients, draws)."""
     log_hazard = member.drawn_log_hazard(x, bins)
     curves = read_curves(member.clocks, log_hazard.reshape(*log_hazard.shape[:3], -1), times, scale)
     return curves.reshape(*curves.shape[:3], *log_hazard.shape[3:])
 
 
-def _width(member: Member, times: Array, scale: str) -> int:
+def width_of(member: Member, times: Array, scale: str) -> int:
     """About how many values one patient's curves are worked out from."""
     causes, arms = len(member.hazards), member.hazards[0].contrast.shape[1]
     direct = scale == "survival" and causes == 1

@@ -25,12 +25,12 @@ from dslr.comparison.scored_set import ScoredSet, cause_hazards
 from dslr.comparison.selection import time_columns
 from dslr.comparison.subgroups import by_row
 from dslr.constants import Grids
+from dslr.core.nuisances.entry import observed
 from dslr.errors import InputError, each_once
+from dslr.fitting.options import sample_of
 from dslr.fitting.result import Fit
-from dslr.learner.preparation import sample_of
+from dslr.hazard_model.members import shrunken_hazards
 from dslr.prediction.binning import compress_tails
-from dslr.scores.entry import observed
-from dslr.scores.nuisances import shrunken_hazards
 
 _MOST_RATIOS = 25
 _LARGEST_RATIO = 1e9  # beyond which it is taken as infinite

@@ -13,14 +13,15 @@ from dslr.cohort import Cohort
 from dslr.comparison import Comparison, compare, tabulate
 from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.scored_set import ScoredSet
+from dslr.core.scores import Scores
 from dslr.fitting.result import Fit
 from dslr.inference import delayed_entry, support
 from dslr.prediction.format3_member import FLEXIBLE_PARTS, HazardMember
 from dslr.prediction.stable_model import StableModel
+from dslr.prediction.stacked_model import CANDIDATES, StackedModel
 from dslr.questions.report import Report
-from dslr.scores import Scores
 
-_KEYS = ("arm", "chance_of", "low", "term", "quantity")
+_KEYS = ("arm", "chance_of", "low", "term", "quantity", "candidate")
 _LEAST_USED = 0.05  # moves a probability by under two points
 
 
@@ -38,6 +39,7 @@ class Diagnostics(Report):
     warnings: tuple[str, ...]
     early_risk_sets: pd.DataFrame | None = None
     flexible: pd.DataFrame | None = None
+    candidates: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         worst = self.balance["after"].abs().nlargest(5).index
@@ -49,6 +51,7 @@ class Diagnostics(Report):
             "Effective sample size": self.effective_sample_size,
             "Beyond the bounds": self.bounded,
             "Flexible parts of the hazard model": self.flexible,
+            "Candidates for patients' effects": self.candidates,
         }
         tables = (
             f"{title}\n{table.round(3).to_string(index=False)}"
@@ -80,7 +83,10 @@ def diagnose(fit: Fit) -> Diagnostics:
         - `flexible`: whether each flexible `part` of the default's hazard model was `used`, and the
           standard deviation that it adds to the log hazard's `prognosis` and treatment `effect`.
           None for method "paper", and for a fit stored by an earlier release.
-        - `training`: the network's loss by epoch; by default minus the gain in log likelihood.
+        - `candidates`: each `candidate` for patients' effects, its `weight` in the stack, and its
+          `held_out_loss` on the pseudo-outcomes, beside a constant effect's. A model that was not
+          needed has no loss. None for a fit stored by an earlier release.
+        - `training`: the network's loss by epoch.
         - `warnings`: the messages raised while fitting.
 
     Example:
@@ -100,6 +106,7 @@ def diagnose(fit: Fit) -> Diagnostics:
         effective_sample_size=effective_sizes(comparisons[0]),
         bounded=_mean_table(_bounded(fit, one.scores) for one in sets),
         flexible=_flexible_parts(fit),
+        candidates=_candidates(fit),
         **{name: pd.concat([t[name] for t in counts], ignore_index=True) for name in counts[0]},
         training=pd.DataFrame(
             {
@@ -153,6 +160,23 @@ def _bounded(fit: Fit, scores: Scores) -> pd.DataFrame:
             "share": bounded.mean(axis=1),
         }
     )
+
+
+def _candidates(fit: Fit) -> pd.DataFrame | None:
+    def table(model: Any) -> pd.DataFrame:
+        if isinstance(model, StackedModel):
+            names, weights, losses = list(CANDIDATES), model.whole.weights, model.losses
+            if fit.encoder.modifiers is not None:  # their first model is the weighted one
+                names[:2] = names[1::-1]
+        else:
+            names, weights = ["network"], np.ones(1)
+            losses = np.array([model.training.held_out_loss.min(), model.training.constant_loss])
+        columns = {"weight": np.append(weights, 0), "held_out_loss": losses}
+        return pd.DataFrame({"candidate": [*names, "constant effect"], **columns})
+
+    if fit.model.training.constant_loss is None:
+        return None
+    return _mean_table(table(one.model) for one in fit.completed)
 
 
 def _flexible_parts(fit: Fit) -> pd.DataFrame | None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dslr.base.arrays import Array, mean_of
 from dslr.comparison import Comparison, compare, tabulate
+from dslr.comparison.patient_model import PatientModel
 from dslr.constants import Inference
 from dslr.errors import each_once
 from dslr.fitting.result import Fit
@@ -33,26 +34,29 @@ def effect_importance(fit: Fit, arm: Any = None) -> pd.DataFrame:
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> top_three = dslr.effect_importance(fit).head(3)
     """
+    comparisons = compare(fit, "`effect_importance`", arm)
+    model = PatientModel.of_effects(fit, [one.estimand for one in comparisons])
+    places = range(len(fit.completed))
+    shares = iter(np.mean([_importance(comparisons, model, place) for place in places], axis=0))
 
-    def answer(comparison: Comparison) -> pd.DataFrame:
-        shares = [_importance(comparison, place) for place in range(len(comparison.sets))]
-        table = pd.DataFrame({"term": list(fit.modifiers), "importance": np.mean(shares, axis=0)})
+    def answer(_: Comparison) -> pd.DataFrame:
+        table = pd.DataFrame({"term": list(fit.modifiers), "importance": next(shares)})
         return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True)
 
-    return tabulate(compare(fit, "`effect_importance`", arm), answer)
+    return tabulate(comparisons, answer)
 
 
-def _importance(comparison: Comparison, place: int) -> Array:
-    one, model = comparison.sets[place], comparison.model
-    times = one.times[comparison.whole_curve]
+def _importance(comparisons: Sequence[Comparison], model: PatientModel, place: int) -> Array:
+    one = comparisons[0].sets[place]
+    times = one.times[comparisons[0].whole_curve]
     # Rows in random order, so that giving each the next one's value is a shuffle.
-    generator = np.random.default_rng(abs(comparison.fit.settings.seed))
+    generator = np.random.default_rng(abs(model.fit.settings.seed))
     rows = generator.permutation(len(one.rows))[: Inference.importance_rows]
     return importance_shares(
-        lambda x: mean_of(model.held_out(place, times, rows, x)),
+        lambda x: mean_of(model.held_out(place, times, rows, x)).reshape(len(x), -1, len(times)),
         one.cohort.x[rows],
         one.cohort.weight[rows],
-        [one.encoder.columns(name) for name in comparison.fit.modifiers],
+        [one.encoder.columns(name) for name in model.fit.modifiers],
         np.roll(np.arange(len(rows)), 1),
     )
 
@@ -64,13 +68,16 @@ def importance_shares(
     column_sets: Sequence[Array],
     permutation: Array,
 ) -> Array:
-    """Each set's share of the mean squared change in `predict(x)` on shuffling its columns."""
+    """(effects, sets): each set's share of the mean squared change on shuffling its columns.
+
+    `predict` gives (patients, effects, times).
+    """
     original, shuffled = predict(x).astype(np.float64), x.copy()
-    change = np.zeros(len(column_sets))
+    change = np.zeros((original.shape[1], len(column_sets)))
     for position, columns in enumerate(column_sets):
         shuffled[:, columns] = x[:, columns][permutation]
-        squares = np.square(predict(shuffled) - original).mean(axis=1)
-        change[position] = np.average(squares, weights=weight * weight[permutation])
+        squares = np.square(predict(shuffled) - original).mean(axis=2)
+        change[:, position] = np.average(squares, axis=0, weights=weight * weight[permutation])
         shuffled[:, columns] = x[:, columns]
     change[change < ROUNDING**2] = 0
-    return change / change.sum() if change.any() else change
+    return change / np.maximum(change.sum(axis=1, keepdims=True), ROUNDING**2)

@@ -6,6 +6,7 @@ from dslr.comparison.states import states
 from dslr.fitting.result import Fit
 from dslr.prediction.format3_member import HazardMember
 from dslr.prediction.stable_model import StableModel
+from dslr.prediction.stacked_model import StackedModel
 
 _REFERENCES = {
     "Sun": "Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes "
@@ -25,6 +26,11 @@ _REFERENCES = {
 _FLEXIBLE = (
     "Patients' curves came from a Bayesian piecewise exponential model, whose candidate terms "
     "included forward-selected interactions and the pre-validated outputs of neural networks. "
+)
+_STACKED = (
+    "That model was stacked, by out-of-fold loss, with a neural network trained on the doubly "
+    "robust scores, and with its own inverse-probability-weighted version if a score test called "
+    "for that. "
 )
 
 
@@ -101,7 +107,10 @@ def _models(fit: Fit) -> str:
     _, scores = fit.patients("The report")
     bounds = " and ".join(dict.fromkeys(f"{bound:.2g}" for bound in scores.min_propensity))
     flexible = isinstance(fit.model, StableModel) and isinstance(fit.model.whole, HazardMember)
-    return _FLEXIBLE * flexible + (
+    curves = _FLEXIBLE if flexible else ""
+    if isinstance(fit.model, StackedModel):
+        curves += _STACKED
+    return curves + (
         f"Scores were cross-fitted over {settings.folds} folds{splits} (seed {settings.seed}). The "
         f"event was modelled by {event}, and censoring by {censoring}; the propensity "
         f"{known}. It was bounded below at {bounds}, and the probability of being under "

@@ -96,7 +96,8 @@ def predict_interval(
         asked = spell("intervals=True", "intervals = TRUE")
         raise InputError(f"This fit has no intervals for patients. Fit again with `{asked}`.")
     keys = {"arm": [one.label for one in comparisons]} if len(comparisons) > 1 else {}
-    return _patients_table([one.model for one in comparisons], newdata, keys, times, level)
+    model = PatientModel.of_effects(fit, [one.estimand for one in comparisons])
+    return _patients_table(model, newdata, keys, times, level)
 
 
 @each_once()
@@ -128,7 +129,7 @@ def predict_survival(
     keys = {"arm": list(study.arms)} | (
         {"state": [one.name for one in states]} if study.competing else {}
     )
-    return _patients_table([model], newdata, keys, times, level)
+    return _patients_table(model, newdata, keys, times, level)
 
 
 @each_once()
@@ -256,13 +257,13 @@ def _with_gaps(cohort: Cohort, values: Array) -> Array:
 
 
 def _patients_table(
-    models: list[PatientModel], newdata: Any, keys: dict[str, list[str]], times: Any, level: float
+    model: PatientModel, newdata: Any, keys: dict[str, list[str]], times: Any, level: float
 ) -> pd.DataFrame:
     """`keys` name each patient's curves."""
-    fit = models[0].fit
+    fit = model.fit
     times, newdata = _times(fit, times), as_pandas(newdata)
-    x = None if newdata is None else _encode(models[0], newdata, times)
-    columns = list(np.concatenate([model.intervals(x, times, level) for model in models], axis=2))
+    x = None if newdata is None else _encode(model, newdata, times)
+    columns = list(model.intervals(x, times, level))
     if newdata is None:
         assert fit.cohort is not None
         columns, index = [_with_gaps(fit.cohort, column) for column in columns], fit.cohort.index()

@@ -14,11 +14,11 @@ import numpy as np
 from dslr.base import arguments, limits
 from dslr.errors import InputError, spell
 from dslr.fitting.result import Fit, check_fit
-from dslr.prediction.stable_model import Combination, StableModel
-from dslr.storage import format1, format2, format3
+from dslr.prediction.stable_model import StableModel
+from dslr.storage import format1, format2, format3, format4
 from dslr.storage.json_tree import ALIGNMENT, Flattener, restore
 
-_SCHEMAS = {1: format1.SCHEMA, 2: format2.SCHEMA, 3: format3.SCHEMA}
+_SCHEMAS = {1: format1.SCHEMA, 2: format2.SCHEMA, 3: format3.SCHEMA, 4: format4.SCHEMA}
 FORMAT_VERSION = max(_SCHEMAS)
 
 _MAGIC = b"\x89DSLR\r\n\x1a"
@@ -180,7 +180,7 @@ def _check_parts_agree(fit: Fit) -> None:
         raise ValueError("a term reads an unknown covariate")
     model = fit.model
     of_arms = np.ones((1, 2, len(fit.study.arms)))
-    predict = (Combination(model, of_arms) if isinstance(model, StableModel) else model).predict
+    predict = (model.combination(of_arms) if isinstance(model, StableModel) else model).predict
     with np.errstate(all="ignore"):
         patient = np.zeros((1, len(fit.encoder.of_modifiers.labels)), np.float32)
         effect = predict(patient, times[:1], "survival")

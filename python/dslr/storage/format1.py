@@ -7,8 +7,8 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.cohort import Cohort, Study
+from dslr.core.scores import Scores
 from dslr.fitting.result import Fit, Settings
-from dslr.scores import Scores
 from dslr.storage import format2
 from dslr.storage.json_tree import Record
 

@@ -11,8 +11,9 @@ from dslr.cohort.columns import Column
 from dslr.cohort.encoder import Feature
 from dslr.cohort.records import IndexLevel
 from dslr.cohort.variables import Variable
+from dslr.core.network_settings import Network
+from dslr.core.scores import Scores
 from dslr.fitting.result import Fit, Settings
-from dslr.networks.settings import Network
 from dslr.prediction import format1_model as old
 from dslr.prediction.baseline import Clock
 from dslr.prediction.format2_member import CorrectedMember
@@ -21,7 +22,6 @@ from dslr.prediction.layers import Layers, TrainingCurve
 from dslr.prediction.paper_model import PaperModel
 from dslr.prediction.predictor import Features, Predictor
 from dslr.prediction.stable_model import StableModel
-from dslr.scores import Scores
 from dslr.storage.json_tree import record
 
 _Label = str | int | float | None

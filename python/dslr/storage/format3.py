@@ -2,6 +2,7 @@
 
 from dslr.base.arrays import Array
 from dslr.cohort import Encoder, Study
+from dslr.core.scores import Scores
 from dslr.fitting.evidence import Condition, Evidence, Region
 from dslr.fitting.result import Fit
 from dslr.prediction.baseline import Clock
@@ -10,7 +11,6 @@ from dslr.prediction.format3_member import Hazard, HazardMember, LinkedFeatures
 from dslr.prediction.layers import Layers, TrainingCurve
 from dslr.prediction.predictor import Predictor
 from dslr.prediction.stable_model import StableModel
-from dslr.scores import Scores
 from dslr.storage import format2
 from dslr.storage.json_tree import record
 

@@ -40,8 +40,7 @@ test_that("a missing Python package gives the real cause and the command that fi
     reticulate::py_run_string("import sys; sys.modules['torch'] = None")
     cohort <- simulate_data("simple", n = 200, seed = 1)$data
     fit <- function(...) dsl(Surv(time, event) ~ ., cohort, "treatment", folds = 2, ...)
-    stopifnot(inherits(fit(), "dsl_fit"))
-    cat(conditionMessage(tryCatch(fit(method = "paper"), dslr_setup_error = identity)))
+    cat(conditionMessage(tryCatch(fit(), dslr_setup_error = identity)))
     stopifnot(!dslr_status()$ready, grepl("torch", dslr_status()$problem))
   }))
   expect_match(output, "torch.*-m pip install -r .*requirements.txt")

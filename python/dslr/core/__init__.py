@@ -1,0 +1,1 @@
+"""The Deep Survival Learner. It reads arrays; start at `learner`."""

@@ -1,0 +1,130 @@
+"""Train the default method's networks on a Poisson likelihood with an offset.
+
+With d = (outputs * contrast) @ profile, the move in the log hazard at each step, the loss is
+
+    sum over patients and steps of  weight (exp(d) - 1 - d) - score d,
+
+the fall in the log likelihood. It is exact without ties, and has the right first two derivatives
+with them. The gradients are by hand: for networks this small, torch takes several times as long.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dslr.base.arrays import Array
+from dslr.constants import Networks
+from dslr.core.batches import batches, initial_weights, member_layers
+from dslr.prediction.layers import Layers, TrainingCurve
+
+_CHECKS = 4  # of the losses, for the training curve
+
+
+class Rows(NamedTuple):
+    x: Array  # (patients, inputs)
+    contrast: Array  # (patients, outputs)
+    score: Array  # (patients, steps)
+    weight: Array
+
+    def take(self, rows: Array) -> "Rows":
+        return Rows(*(each.take(rows, axis=0) for each in self))
+
+
+def train_by_fold(
+    data: Rows, profile: Array, fold: Array, network: Any, rng: np.random.Generator
+) -> tuple[list[Layers], TrainingCurve]:
+    """A network without each fold, by Adam for a fixed number of steps. No early stopping."""
+    folds = range(fold.max() + 1)
+    training = [np.flatnonzero(fold != k) for k in folds]
+    held_out = [np.flatnonzero(fold == k) for k in folds]
+    count = min(len(fold) // len(folds), Networks.held_out_rows)
+    checked = [data.take(next(batches(part, count, rng))) for part in (training, held_out)]
+    units = [data.x.shape[1], *network.hidden, len(profile)]
+    flat, shapes = initial_weights(units, len(folds), rng)
+    kept, gradient, mean, square = np.zeros((4, *flat.shape), np.float32)
+    parameters, gradients, averaged = (_views(each, shapes) for each in (flat, gradient, kept))
+    for last in parameters[-2:]:
+        last[:] = 0
+    for bias in parameters[1:-2:2]:
+        bias[:] = rng.normal(0, Networks.bias_size, bias.shape)
+
+    size, patients = min(network.batch_size, *map(len, training)), max(map(len, training))
+    steps_per_epoch = -(-patients // size)
+    steps, history = network.epochs * steps_per_epoch, []
+    beta1, beta2 = Networks.adam
+    for step, rows in zip(range(1, steps + 1), batches(training, size, rng), strict=False):
+        _backpropagate(parameters, data.take(rows), profile, gradients)
+        # At full strength from the start, the penalty would empty the network.
+        _penalise(parameters, gradients, size / patients * min(step / steps / Networks.warm_up, 1))
+        mean += (1 - beta1) * (gradient - mean)
+        square += (1 - beta2) * (gradient**2 - square)
+        rate = network.learning_rate * (1 - (1 - Networks.last_rate) * step / steps)
+        flat -= (
+            rate * (1 - beta2**step) ** 0.5 / (1 - beta1**step) * mean / (np.sqrt(square) + 1e-6)
+        )
+        flat *= max(1 - rate * network.weight_decay, 0)
+        kept += max(1 - Networks.averaging, 1 / step) * (_within_class(flat, network) - kept)
+        if step % -(-steps // _CHECKS) == 0 or step == steps:
+            _within_class(kept, network)
+            losses = (_loss(averaged, one, profile) for one in checked)
+            history.append([step / steps_per_epoch, *losses])
+    return [member_layers(averaged, k) for k in folds], TrainingCurve(*np.array(history).T.copy())
+
+
+def _views(flat: Array, shapes: list[tuple[int, int]]) -> list[Array]:
+    parts = np.split(flat, np.cumsum([a * b for a, b in shapes])[:-1], axis=1)
+    return [part.reshape(len(flat), *shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def _forward(parameters: list[Array], data: Rows, profile: Array) -> tuple[list[Array], Array]:
+    """Each layer's inputs, and the move in the log hazard."""
+    inputs: list[Array] = []
+    values = data.x
+    for weight, bias in zip(parameters[::2], parameters[1::2], strict=True):
+        inputs.append(np.multiply(values, values > 0, out=values) if inputs else values)
+        values = inputs[-1] @ weight
+        values += bias
+    values *= data.contrast
+    move = values @ profile
+    return inputs, np.minimum(move, Networks.largest_move, out=move)
+
+
+def _loss(parameters: list[Array], data: Rows, profile: Array) -> float:
+    move = _forward(parameters, data, profile)[1]
+    return float((data.weight * (np.expm1(move) - move) - data.score * move).sum(axis=2).mean())
+
+
+def _backpropagate(parameters: list[Array], data: Rows, profile: Array, out: list[Array]) -> None:
+    inputs, move = _forward(parameters, data, profile)
+    slope = np.exp(move, out=move)  # in place, since allocation costs as much as arithmetic here
+    slope -= 1
+    slope *= data.weight
+    slope -= data.score
+    slope = slope @ profile.T * data.contrast
+    ones = np.ones_like(slope[:1, None, :, 0])
+    for depth in reversed(range(len(inputs))):
+        out[2 * depth][:] = inputs[depth].swapaxes(1, 2) @ slope
+        out[2 * depth + 1][:] = ones @ slope
+        if depth:
+            slope = slope @ np.ascontiguousarray(parameters[2 * depth].swapaxes(1, 2))
+            slope *= inputs[depth] > 0
+
+
+def _penalise(parameters: list[Array], gradients: list[Array], share: float) -> None:
+    """A sparse group lasso by input on the first layer, smoothed at 0; a ridge after it."""
+    first, *others = parameters[::2]
+    by_input = np.sqrt((first**2).sum(axis=2, keepdims=True))
+    single, group = Networks.smoothing
+    slope = Networks.lasso / (np.abs(first) + single) + Networks.group_lasso / (by_input + group)
+    gradients[0] += share * slope * first
+    for gradient, weight in zip(gradients[2::2], others, strict=True):
+        gradient += share * Networks.ridge * weight
+
+
+def _within_class(flat: Array, network: Any) -> Array:
+    """Project, in place, on the class of bounded and sparse networks."""
+    if network.max_weight is not None:
+        np.clip(flat, -network.max_weight, network.max_weight, out=flat)
+    if network.max_nonzero is not None:
+        np.put_along_axis(flat, np.argsort(np.abs(flat))[:, : -network.max_nonzero], 0, axis=1)
+    return flat

@@ -1,1 +1,0 @@
-"""From checked arrays to a fitted model and its cross-fitted scores, by either method."""

@@ -1,1 +1,0 @@
-"""The settings of a network, and its training."""
