@@ -13,9 +13,10 @@ from scipy.special import expit, logit
 import dslr
 from benchmarks.nonlinear import NONLINEAR_DESIGNS
 from dslr.base.arrays import Array
-from dslr.cohort import build_cohort, resolve_times
-from dslr.fitting.data_warnings import warn_about_support
+from dslr.checks.weak_support import warn_about_support
+from dslr.fitting.build_cohort import build_cohort
 from dslr.fitting.refit import default_scores
+from dslr.fitting.reported_times import resolve_times
 from dslr.fitting.result import Settings
 from dslr.simulation import DESIGNS, PLAIN_DESIGNS, Simulation, _draw
 from dslr.simulation.laws import SharedFrailty, Weibull
@@ -173,5 +174,5 @@ def scores_only(simulation: Simulation, seed: int, times: Array) -> dslr.Fit:
         scores, bound = default_scores(cohort, times, seed)
     models = "cox", "cox", "logistic", dslr.Network()
     settings = Settings("stable", 5, *models, scores.min_propensity.min(), bound, seed)
-    warn_about_support(cohort, encoder, study, settings, scores, times)
+    warn_about_support(cohort, encoder, study, scores, times, bound)
     return dslr.Fit(times, study, settings, encoder, None, None, cohort, scores, ())

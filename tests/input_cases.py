@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dslr
-from dslr.cohort import build_cohort
+from dslr.fitting.build_cohort import build_cohort
 
 COVARIATES = ["age", "bmi", "nodes", "sex", "stage", "smoker"]
 ROLES = {"time": "days", "event": "died", "treatment": "drug"}

@@ -16,7 +16,7 @@ from input_cases import ROLES
 from scipy.special import expit
 
 import dslr
-from dslr.cohort import Cohort
+from dslr.data import Cohort
 
 LEFT_OUT = object()
 _FITS = {}

@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from dslr.cohort import Study
 from dslr.comparison import Comparison
 from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import Estimand, ScoredSet
 from dslr.comparison.states import states
 from dslr.core.scores import Scores
+from dslr.data import Study
 
 STATES = states(Study("t", "e", "a", None, None, ("0", "1"), (), (), 0, "1", ("2",)))
 

@@ -6,7 +6,6 @@ from dslr.fitting.fit import fit
 from dslr.fitting.result import Fit
 from dslr.plots import plot
 from dslr.questions.adjusted_survival import adjusted_survival
-from dslr.questions.aggregate_evidence import save
 from dslr.questions.average_effect import average_effect
 from dslr.questions.censoring_sensitivity import censoring_sensitivity
 from dslr.questions.diagnose import Diagnostics, diagnose
@@ -25,7 +24,9 @@ from dslr.questions.predictions import (
 )
 from dslr.questions.treatment_rule import Rule, treatment_rule
 from dslr.simulation import Simulation, simulate_data
-from dslr.storage import load
+from dslr.storage import load, save
+
+__version__ = "0.3.0"
 
 __all__ = [
     "DataWarning",

@@ -9,6 +9,8 @@ formats.
 from types import MappingProxyType
 from typing import TypedDict
 
+FORMAT_VERSION = 4  # of stored fits and rules
+
 
 class Family(TypedDict, total=False):
     """The prior of a family of terms, in standard deviations of the log hazard or log odds."""

@@ -6,12 +6,16 @@ in older releases fail on current NumPy and pandas. rpkg/R/codec.R is the other 
 
 import dataclasses
 import importlib.metadata
+import inspect
 import json
 import logging
+import os
+import threading
+import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from logging.handlers import BufferingHandler
 from typing import Any
@@ -22,10 +26,19 @@ import pandas as pd
 import dslr
 from dslr import storage
 from dslr.base.arrays import Array
-from dslr.cohort.formula_terms import Term
+from dslr.data.formula_terms import Term
 from dslr.errors import DataWarning, InputError, called_from_r
 from dslr.fitting.result import Fit
-from dslr.questions.report import Report
+from dslr.plots import describe
+from dslr.questions.predictions import check_training_data
+from dslr.questions.result_parts import Report
+from dslr.questions.treatment_rule import follow
+from dslr.report import calculator
+from dslr.report.baseline_table import baseline
+from dslr.report.findings import example_patients, findings
+from dslr.report.headline import headline, number_needed
+from dslr.report.methods_paragraph import methods
+from dslr.report.patient_wording import patient_sentences
 
 Node = dict[str, Any]
 
@@ -48,13 +61,11 @@ class StoredFit:
 
 
 def call(name: str, arguments: Node) -> Node:
-    """Run the function `dslr.<name>`, and report its value or failure and its remarks as data."""
+    """Run one of the `ENTRY_POINTS`, and report its value or failure and its remarks as data."""
     reply: Node
     with _speaking_to_r() as remarks:
         try:
-            module, _, function = f"dslr.{name}".rpartition(".")
-            target = getattr(importlib.import_module(module), function)
-            reply = {"value": encode(target(**decode(arguments)))}
+            reply = {"value": encode(ENTRY_POINTS[name](**decode(arguments)))}
         except KeyboardInterrupt as error:
             reply = {"failure": "interrupt", "importing": _importing(error)}
         except InputError as error:
@@ -113,6 +124,33 @@ def simulate(design: str, n: int | None, seed: int) -> Node:
         "covariates": simulation.covariates,
         "arguments": simulation.arguments,
     }
+
+
+def heartbeat() -> None:
+    """Keep writing empty lines, so that the R that waits for this process can notice a Ctrl-C."""
+
+    def beat() -> None:
+        with suppress(OSError):
+            while os.write(1, b"\n"):
+                time.sleep(0.2)
+
+    threading.Thread(target=beat, daemon=True).start()
+
+
+# All that R may call: the public functions, and these by their own names.
+_FOR_R: tuple[Callable[..., Any], ...] = (
+    *(versions, simulate, true_cate, heartbeat),
+    *(follow, check_training_data, describe, headline, number_needed),
+    *(findings, example_patients, baseline, methods, patient_sentences),
+)
+ENTRY_POINTS: dict[str, Callable[..., Any]] = {
+    **{name: one for name in dslr.__all__ if inspect.isfunction(one := getattr(dslr, name))},
+    **{one.__name__: one for one in _FOR_R},
+    "calculator_prepare": calculator.prepare,
+    "calculator_form": calculator.form,
+    "calculator_read": calculator.read,
+    "calculator_answer": calculator.answer,
+}
 
 
 def _call_back(function: Callable[..., object], *arguments: object) -> None:

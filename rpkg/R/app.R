@@ -39,7 +39,7 @@ dsl_app <- function(fit, level = 0.95, title = "Treatment calculator") {
 }
 
 new_calculator <- function(fit, level) {
-  lean <- core("plots.calculator.prepare", fit = fit, unit = fit$time_unit)
+  lean <- core("calculator_prepare", fit = fit, unit = fit$time_unit)
   lean$r_terms <- Filter(function(term) any(term$columns %in% lean$modifiers), fit$r_terms)
   types <- do.call(c, unname(lapply(lean$r_terms, `[[`, "types")))
   types <- types[!duplicated(names(types))]
@@ -65,7 +65,7 @@ source_kind <- function(type) {
 
 ask_calculator <- function(calculator, question, ...) {
   core(
-    paste0("plots.calculator.", question),
+    paste0("calculator_", question),
     fit = calculator$fit, sources = calculator$sources, computed = calculator$computed, ...
   )
 }
@@ -107,7 +107,7 @@ answer_for <- function(calculator, read) {
     }
   }
   core(
-    "plots.calculator.answer",
+    "calculator_answer",
     fit = calculator$fit, patient = prepare_newdata(calculator$fit, patient), time = read$time,
     level = calculator$level
   )

@@ -2,7 +2,7 @@
 
 session <- new.env(parent = emptyenv())
 
-# Calls the Python function `dslr.<name>` with named arguments, and returns its value as R data.
+# Calls one of rbridge.py's ENTRY_POINTS with named arguments, and returns its value as R data.
 core <- function(.name, ...) {
   reply <- (if (needs_own_process(.name)) call_in_new_session else call_python)(.name, list(...))
   for (remark in reply$remarks) {

@@ -56,7 +56,7 @@ predict.dsl_rule <- function(object, newdata = NULL, ...) {
   }
   newdata <- prepare_newdata(object, newdata)
   as.character(core(
-    "questions.treatment_rule.follow",
+    "follow",
     tree = object$tree, newdata = newdata, format = object[["format"]]
   ))
 }

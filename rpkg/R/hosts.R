@@ -65,6 +65,7 @@ follow_worker <- function(file, report) {
     close(output)
   })
   while (length(line <- readLines(output, 1)) == 1) {
+    Sys.sleep(0) # where R notices an interrupt; the worker's heartbeat brings it here in time
     words <- strsplit(line, " ", fixed = TRUE)[[1]]
     if (identical(words[1], "dslr-worker")) {
       worker <- words[2]
@@ -87,7 +88,10 @@ answer_request <- function(request, file) {
     request$arguments$progress <- function(done, total) tell("dslr-progress", done, total)
   }
   reply <- tryCatch(
-    call_python(request$name, request$arguments),
+    {
+      call_python("heartbeat", list())
+      call_python(request$name, request$arguments)
+    },
     dslr_input_error = function(error) list(failure = "input", message = conditionMessage(error)),
     dslr_setup_error = function(error) list(failure = "setup", message = error$cause)
   )

@@ -62,10 +62,11 @@ find_python <- function(python) {
   probe <- paste0(
     "import os, sys, sysconfig as c; ",
     "shared = c.get_config_var('Py_ENABLE_SHARED') or c.get_config_var('PYTHONFRAMEWORK'); ",
-    "new = sys.version_info >= (", chartr(".", ",", oldest_python), "); ",
-    "sys.exit(not (new and (shared or os.name == 'nt' or 'conda' in sys.base_prefix)))"
+    "fits = (", chartr(".", ",", oldest_python), ") <= sys.version_info < (",
+    chartr(".", ",", first_unusable_python()), "); ",
+    "sys.exit(not (fits and (shared or os.name == 'nt' or 'conda' in sys.base_prefix)))"
   )
-  names <- c("python3", "python", paste0("python3.", 14:11))
+  names <- c("python3", "python", paste0("python3.", 15:11))
   candidates <- if (is.null(python)) setdiff(Sys.which(names), "") else path.expand(python)
   for (candidate in candidates) {
     if (succeeds(candidate, c("-c", probe), quiet = TRUE)) {
@@ -74,7 +75,8 @@ find_python <- function(python) {
   }
   stop_setup(
     paste0(
-      "found no Python ", oldest_python, " or later with a shared library",
+      "found no Python ", oldest_python,
+      if (is_intel_mac(Sys.info())) " or 3.12" else " or later", " with a shared library",
       if (length(candidates)) paste0(" (tried ", toString(candidates), ")"), "."
     ),
     "Install one, for example from python.org, then run dslr::install_dslr(python = \"its path\")."
@@ -95,7 +97,7 @@ dslr_status <- function() {
   packages <- character()
   failure <- tryCatch(
     {
-      packages <- unlist(core("rbridge.versions", names = as.list(package_of(requirements()))))
+      packages <- unlist(core("versions", names = as.list(package_of(requirements()))))
       # Packages that each load may still not work together.
       trial <- data.frame(time = 1:40, event = TRUE, arm = c(FALSE, TRUE))
       suppressWarnings(core(

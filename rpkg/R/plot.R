@@ -69,7 +69,7 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
     prepare_newdata(object, newdata)
   }
   draw_chart(core(
-    "plots.describe",
+    "describe",
     fit = object, type = type, unit = object$time_unit, vary = vary,
     values = if (is.list(values)) lapply(values, as_vector) else as_vector(values),
     by = named_groupings(by), measure = measure, state = state, ratios = ratios, lost = lost,

@@ -52,7 +52,7 @@ print.dsl_fit <- function(x, ...) {
 #' @rdname summary.dsl_fit
 #' @export
 print.summary.dsl_fit <- function(x, ...) {
-  writeLines(report_lines(x))
+  writeLines(report_lines(as_current_summary(x)))
   invisible(x)
 }
 
@@ -61,7 +61,7 @@ report_on <- function(fit, level = 0.95, times = NULL, target = "all", full = FA
   estimates <- if (fit$has_data) {
     tryCatch(
       dotted_parts(core(
-        "questions.headline.headline",
+        "headline",
         fit = fit, level = level, times = times, target = target, full = full
       )),
       dslr_setup_error = function(error) list(absent = "Python is not ready. See dslr_status()."),
@@ -212,6 +212,9 @@ hazard_lines <- function(report) {
 # One cause's number would mislead without its competitor's.
 nnt_lines <- function(report) {
   table <- if (has_competing(report)) report$nnt_states else report[["nnt"]]
+  if (is.null(table)) {
+    return(NULL)
+  }
   table <- table[table$time == max(table$time), ]
   what <- ""
   if (has_competing(report)) {

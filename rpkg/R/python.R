@@ -32,7 +32,7 @@ same_file <- function(a, b) {
 }
 
 bundled_core <- function() {
-  if (!nzchar(system.file("python", "dslr", "rbridge.py", package = "dslr"))) {
+  if (!nzchar(system.file("python", "dslr", "py", package = "dslr"))) {
     stop_setup(
       "the package was installed without its Python code.",
       "Install it again from a built tarball or a whole clone, not from rpkg/ alone."
@@ -47,6 +47,7 @@ start_python <- function() {
     Sys.setenv(RETICULATE_PYTHON = private_python())
     on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
   }
+  declare(grep("^torch", requirements(), value = TRUE))
   config <- tryCatch(with_cpu_torch(reticulate::py_config()), error = function(error) {
     stop_setup(conditionMessage(error))
   })

@@ -76,7 +76,7 @@ report_parts <- function(fit, times, target, level, by, newdata) {
     stop_input("There are no estimates to report: ", report$absent)
   }
   ask <- function(name, ...) core(name, fit = fit, target = target, level = level, ...)
-  findings <- ask("questions.findings.findings", times = as_times(times, fit$time_unit))
+  findings <- ask("findings", times = as_times(times, fit$time_unit))
   shown <- union(report$effect$time, findings$time)
   if (length(shown) > length(unique(report$effect$time))) {
     report <- summary(fit, level = level, times = shown, target = target)
@@ -93,13 +93,13 @@ report_parts <- function(fit, times, target, level, by, newdata) {
     arm_names = stats::setNames(
       c(fit$arm_names, fit$study$arms)[seq_along(fit$study$arms)], fit$study$arms
     ),
-    baseline = core("questions.baseline_table.baseline", fit = fit),
+    baseline = core("baseline", fit = fit),
     curves = adjusted_survival(fit, level = level, target = one_population, times = shown),
     examples = example_parts(fit, newdata, findings$time, level),
     sensitivity = if (!findings$randomised) {
       effect_sensitivity(fit, target, level = level, times = shown)
     },
-    methods = ask("questions.methods_paragraph.methods", randomised = findings$randomised),
+    methods = ask("methods", randomised = findings$randomised),
     figures = list(
       curves = chart("survival", target = one_population, level = level),
       effect = chart("average", target = target, level = level),
@@ -122,13 +122,13 @@ example_parts <- function(fit, newdata, time, level) {
     return(NULL)
   }
   patients <- if (is.null(newdata)) {
-    core("questions.findings.example_patients", fit = fit)
+    core("example_patients", fit = fit)
   } else {
     prepare_newdata(fit, newdata)
   }
   chart <- tryCatch(
     core(
-      "plots.describe",
+      "describe",
       fit = fit, unit = fit$time_unit, newdata = patients, time = time, level = level
     ),
     dslr_input_error = function(error) if (!is.null(newdata)) stop(error)
@@ -137,7 +137,7 @@ example_parts <- function(fit, newdata, time, level) {
     return(NULL)
   }
   sentences <- core(
-    "questions.patient_wording.patient_sentences",
+    "patient_sentences",
     fit = fit, newdata = patients, time = time, level = level
   )
   list(patients = patients, figure = draw_chart(chart), sentences = sentences)

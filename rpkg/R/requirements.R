@@ -3,15 +3,27 @@
 oldest_python <- "3.11"
 optional_requirements <- c(forest = "scikit-survival>=0.23", cluster = "dask[distributed]>=2024.1")
 
+# torch waits for dslr's first use. Declared now, it would come with any package's use of Python,
+# and then in its GPU build.
 .onLoad <- function(libname, pkgname) {
-  declare(requirements(), python_version = paste0(">=", oldest_python))
+  packages <- requirements()
+  versions <- paste0(">=", oldest_python, ",<", first_unusable_python())
+  declare(packages[package_of(packages) != "torch"], python_version = versions)
+}
+
+is_intel_mac <- function(machine) {
+  machine[["sysname"]] == "Darwin" && machine[["machine"]] == "x86_64"
+}
+
+# torch's last release for Intel Macs has no build for a later Python.
+first_unusable_python <- function(machine = Sys.info()) {
+  if (is_intel_mac(machine)) "3.13" else "4.0"
 }
 
 # Those for this machine, without their markers, which only tell Intel Macs from the rest.
 requirements <- function(machine = Sys.info()) {
   lines <- readLines(system.file("requirements.txt", package = "dslr", mustWork = TRUE))
-  intel_mac <- machine[["sysname"]] == "Darwin" && machine[["machine"]] == "x86_64"
-  elsewhere <- grepl(if (intel_mac) "; .*!=" else "; .*==", lines)
+  elsewhere <- grepl(if (is_intel_mac(machine)) "; .*!=" else "; .*==", lines)
   sub(";.*", "", lines[!elsewhere])
 }
 

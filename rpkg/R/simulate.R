@@ -24,7 +24,7 @@
 #' @export
 simulate_data <- function(design, n = NULL, seed = NULL) {
   seed <- choose_seed(seed)
-  cohort <- core("rbridge.simulate", design = design, n = n, seed = seed)
+  cohort <- core("simulate", design = design, n = n, seed = seed)
   c(cohort, true_cate = truth_of(design, n, seed))
 }
 
@@ -32,7 +32,7 @@ truth_of <- function(design, n, seed) {
   list(design, n, seed) # forced, so that the closure keeps no hold on its caller
   function(times, scale = "survival", arm = NULL) {
     effects <- core(
-      "rbridge.true_cate",
+      "true_cate",
       design = design, n = n, seed = seed, times = as_vector(times), scale = scale, arm = arm
     )
     by_time(effects, times)

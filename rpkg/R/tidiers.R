@@ -69,7 +69,7 @@ augment.dsl_fit <- function(x, data = NULL, newdata = NULL, ..., times = NULL, s
     if (is_imputed(data)) {
       data <- if (inherits(data, "mids")) data$data else as_frames(data)[[1]]
     }
-    core("questions.predictions.check_training_data", fit = x, data = prepare_newdata(x, data))
+    core("check_training_data", fit = x, data = prepare_newdata(x, data))
   }
   others <- x$study$arms[-1]
   effects <- if (is.null(arm) && length(others) > 1) {

@@ -1,4 +1,4 @@
-# Formula terms as the trees of python/dslr/cohort/formula_terms.py, which both languages compute.
+# Formula terms as the trees of python/dslr/data/formula_terms.py, which both languages compute.
 
 # The tree of a term, or NULL if only R can compute it.
 translate_term <- function(expr, scope) {

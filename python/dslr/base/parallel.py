@@ -1,9 +1,12 @@
 """Independent tasks through joblib, with the same results on any number of workers."""
 
+import importlib
+import logging
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any, TypeVar
@@ -19,6 +22,7 @@ Progress = Callable[[int, int], object]
 
 _QUIET_SECONDS = 2.0
 _THREADS = 2
+_WAIT_FOR_WORKERS = 600  # seconds, as for a job queue
 _LARGE_COHORT = 4000
 _CHUNKS_FOR_THREADS = 16
 _DOUBLE_PRECISION_ROWS = 20_000
@@ -70,7 +74,7 @@ def fill_by_rows(
 class Workers:
     """Runs batches of tasks, and reports the share of the planned work that is done."""
 
-    def __init__(self, n_jobs: int | None = 1, report: Progress | None = None) -> None:
+    def __init__(self, n_jobs: int = 1, report: Progress | None = None) -> None:
         self.n_jobs, self.report = n_jobs, report
         self.done = self.total = 0
 
@@ -89,8 +93,11 @@ class Workers:
             from joblib import Parallel, delayed
 
             # Threads share the data, and need no path to a copy of dslr bundled in R.
-            pool = Parallel(self.n_jobs, prefer="threads", batch_size=1, return_as="generator")
+            streams = _active_backend()[0].supports_return_generator
+            how = "generator" if streams else "list"
+            pool = Parallel(self.n_jobs, prefer="threads", batch_size=1, return_as=how)
             results = pool(delayed(_run_task)(task, each) for each in arguments)
+            results = results if streams else (each for each in results)
         try:
             for result, raised in results:
                 for message in raised:
@@ -117,18 +124,30 @@ def start_workers(
         stack.enter_context(warnings.catch_warnings())
         if scheduler is not None:
             stack.enter_context(_dask_cluster(scheduler))
-        if n_jobs is None and not _backend_chosen():
-            n_jobs = _THREADS if patients >= _LARGE_COHORT else 1
+        n_jobs = n_jobs or _configured_jobs() or (_THREADS if patients >= _LARGE_COHORT else 1)
         yield Workers(n_jobs, progress if callable(progress) else _bar(progress, stack))
 
 
-def _backend_chosen() -> bool:
-    if "joblib" not in sys.modules:
-        return False
+def _active_backend() -> tuple[Any, int | None]:
     from joblib.parallel import get_active_backend
 
-    backend, n_jobs = get_active_backend()
-    return n_jobs is not None or type(backend).__name__ != "LokyBackend"
+    return get_active_backend()
+
+
+def _configured_jobs() -> int | None:
+    """What the user's `joblib.parallel_config` asks for, if anything."""
+    if "joblib" not in sys.modules:
+        return None
+    backend, n_jobs = _active_backend()
+    return n_jobs or (None if type(backend).__name__ == "LokyBackend" else backend.default_n_jobs)
+
+
+def import_whole(module: str) -> Any:
+    """Import on a thread, which Ctrl-C does not reach: torch half loaded cannot load again."""
+    pool = ThreadPoolExecutor(1)
+    loading = pool.submit(importlib.import_module, module)
+    pool.shutdown(wait=False)
+    return loading.result()
 
 
 @contextmanager
@@ -145,8 +164,18 @@ def _dask_cluster(address: str) -> Iterator[None]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address!r}: {error}") from None
-    with client, parallel_config("dask", client=client, n_jobs=-1):
-        yield
+    with client:
+        if not client.nthreads():
+            logging.getLogger("dslr").info("Waiting for a worker to join the Dask cluster.")
+        try:
+            client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+        except TimeoutError:
+            raise InputError(
+                f"No worker joined the Dask cluster at {address!r} within {_WAIT_FOR_WORKERS} "
+                "seconds. Fit again once one has started."
+            ) from None
+        with parallel_config("dask", client=client, n_jobs=-1):
+            yield
 
 
 def _bar(progress: bool | None, stack: ExitStack) -> Progress | None:

@@ -14,8 +14,6 @@ import pandas as pd
 
 from dslr.base.arguments import entry
 from dslr.base.arrays import Array, Columns
-from dslr.base.wording import quoted
-from dslr.cohort.codes import find_level
 from dslr.comparison.patient_model import PatientModel
 from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.scales import SCALES
@@ -177,15 +175,7 @@ def compare(
 ) -> list[Comparison]:
     """From a verb's arguments: `arm` against the control, or by default each arm."""
     fit = check_fit(fit)
-    control, *others = fit.study.arms
-    codes: Sequence[int] = range(1, 1 + len(others))
-    if arm is not None:
-        if not (code := find_level(arm, fit.study.arms)):
-            raise InputError(
-                f'`arm` must be one arm to compare with the control "{control}" '
-                f"({quoted(others)}), not {arm!r}."
-            )
-        codes = [code]
+    codes = fit._arm_codes(arm)
     asked = (
         state_named(fit.study, state),
         entry("scale", scale, SCALES),
@@ -196,14 +186,7 @@ def compare(
 
 def only(comparisons: Sequence[Comparison], what: str | None = None) -> Comparison:
     """For a verb, or for `what` in one, that has room for one comparison."""
-    first, *more = comparisons
-    if more:
-        control, *others = first.fit.study.arms
-        raise InputError(
-            f'{what or first.verb} needs `arm`, the one to compare with "{control}": '
-            f"{quoted(others)}."
-        )
-    return first
+    return comparisons[0].fit._only(comparisons, what or comparisons[0].verb)
 
 
 def tabulate(

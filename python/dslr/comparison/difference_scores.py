@@ -13,7 +13,7 @@ from dslr.base.arrays import Array
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import ScoredSet
 from dslr.constants import Inference
-from dslr.inference import support
+from dslr.data import support
 from dslr.inference.equations import Equation
 from dslr.inference.score_test import Outcomes
 

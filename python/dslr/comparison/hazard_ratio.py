@@ -18,9 +18,9 @@ from dslr.base.arrays import Array, Columns
 from dslr.comparison import Comparison, Quantities
 from dslr.comparison.scored_set import ScoredSet, cause_hazards
 from dslr.core.risk_sets import baseline_hazard
+from dslr.data.support import at_risk, before
 from dslr.inference.equations import Equation
 from dslr.inference.score_test import Outcomes
-from dslr.inference.support import at_risk, before
 
 _LARGEST_LOG_RATIO = 12.0
 _NUDGE = 1e-6

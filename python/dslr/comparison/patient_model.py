@@ -11,7 +11,6 @@ from dslr.base.arrays import Array, mean_of, take_columns
 from dslr.comparison.scales import SCALES, Scale
 from dslr.comparison.scored_set import Estimand
 from dslr.comparison.states import State
-from dslr.errors import InputError, stored_earlier
 from dslr.fitting.result import Fit
 from dslr.inference.pooling import pool_intervals
 from dslr.prediction.half_samples import Refitted
@@ -38,7 +37,9 @@ class PatientModel:
         for own, estimand in zip(weights, estimands, strict=True):
             own[state.causes, estimand.arm], own[state.causes, 0] = 1, -1
         models = [
-            one.model.combination(weights) if isinstance(one.model, StableModel) else one.model
+            one.model.combination(weights)
+            if isinstance(one.model, StableModel)
+            else cast(EffectModel, one.model)
             for one in fit.completed
         ]
         return cls(fit, models, scale, -1, state.sign)
@@ -46,17 +47,10 @@ class PatientModel:
     @classmethod
     def of_curves(cls, fit: Fit, curves: Sequence[tuple[int, State]]) -> "PatientModel":
         """The probability of each state under each arm."""
-        if fit.settings.method == "paper":
-            raise InputError(
-                'This fit has method "paper", so it holds only the difference between a '
-                'patient\'s curves. Fit again, with method "stable".'
-            )
-        if not isinstance(fit.model, StableModel):
-            raise stored_earlier("holds only the difference between a patient's curves")
+        models = [one._curves_model() for one in fit.completed]
         constants, weights = np.zeros(len(curves)), np.zeros((len(curves), 2, len(fit.study.arms)))
         for place, (arm, state) in enumerate(curves):
             constants[place], weights[place, :, arm] = state.probability()
-        models = (cast(StableModel, one.model) for one in fit.completed)
         return cls(
             fit, [one.combination(weights, constants) for one in models], SCALES["survival"], 0
         )

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from itertools import accumulate
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,8 +13,24 @@ from dslr.constants import Grids, Inference
 from dslr.core.scores import Scores
 from dslr.errors import stored_earlier
 
-if TYPE_CHECKING:
-    from dslr.comparison.scored_set import ScoredSet
+
+class Scored(Protocol):
+    """What a scale reads of a `ScoredSet`."""
+
+    @property
+    def rows(self) -> Array: ...
+
+    @property
+    def times(self) -> Array: ...
+
+    @property
+    def grid(self) -> Array: ...
+
+    def asking(self, **changes: Any) -> "Scored": ...
+
+    def event_times(self, rows: Array) -> Array: ...
+
+    def in_own_arm(self, columns: Columns) -> tuple[Array, Array]: ...
 
 
 class Scale(ABC):
@@ -48,7 +64,7 @@ class Scale(ABC):
     def residual(self, scores: Scores, cause: int, columns: Columns) -> Array: ...
 
     @abstractmethod
-    def squared_error(self, one: "ScoredSet", columns: Columns) -> Array:
+    def squared_error(self, one: Scored, columns: Columns) -> Array:
         """The score of (Y - m)^2, for the uncensored outcome Y and its model m in the own arm."""
 
     @abstractmethod
@@ -91,7 +107,7 @@ class _Survival(Scale):
     def residual(self, scores: Scores, cause: int, columns: Columns) -> Array:
         return scores.residual[cause][:, columns]
 
-    def squared_error(self, one: "ScoredSet", columns: Columns) -> Array:
+    def squared_error(self, one: Scored, columns: Columns) -> Array:
         alive, residual = one.in_own_arm(columns)
         return alive * (1 - alive) + (1 - 2 * alive) * residual
 
@@ -138,7 +154,7 @@ class _Rmst(Scale):
     def residual(self, scores: Scores, cause: int, columns: Columns) -> Array:
         return _of_cause(scores.rmst_residual, cause)[:, columns]
 
-    def squared_error(self, one: "ScoredSet", columns: Columns) -> Array:
+    def squared_error(self, one: Scored, columns: Columns) -> Array:
         times, events = one.times, one.event_times(one.rows)
         probabilities = one.asking(scale=SCALES["survival"])
 

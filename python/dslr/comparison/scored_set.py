@@ -10,15 +10,14 @@ import pandas as pd
 from scipy.special import exprel
 
 from dslr.base.arrays import Array, Columns
-from dslr.cohort import Cohort, Encoder, Study
 from dslr.comparison.populations import Population, Tilt
 from dslr.comparison.scales import SCALES, Scale
 from dslr.comparison.states import State, states
 from dslr.core.pseudo_outcomes import score_of
 from dslr.core.risk_sets import baseline_hazard
 from dslr.core.scores import Scores
+from dslr.data import Cohort, Encoder, Study, support
 from dslr.errors import stored_earlier
-from dslr.inference import support
 from dslr.inference.equations import Equation, LoneUnitError, solve
 from dslr.inference.proportions import Proportion
 

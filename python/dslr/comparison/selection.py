@@ -8,11 +8,11 @@ import pandas as pd
 from dslr.base import arguments
 from dslr.base.arrays import Array, Columns
 from dslr.base.wording import backticked
-from dslr.cohort import Encoder, read_times
 from dslr.comparison import Comparison
+from dslr.data import Encoder, read_times
+from dslr.data.support import at_risk
 from dslr.errors import InputError, warn
 from dslr.fitting.result import Fit
-from dslr.inference.support import at_risk
 
 
 def supported_time(comparison: Comparison) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dslr.base.arguments import entry
 from dslr.base.arrays import Array
-from dslr.cohort import Study
+from dslr.data import Study
 from dslr.errors import InputError
 
 DEATH = {"death", "died", "dead", "mortality"}

@@ -9,14 +9,14 @@ import pandas as pd
 
 from dslr.base.arrays import Array, spread_out
 from dslr.base.wording import label_text, listed, quoted, rounded_time, roundest
-from dslr.cohort import Cohort
-from dslr.cohort.containers import as_pandas
+from dslr.checks.delayed_entry import Unobserved
 from dslr.comparison import Comparison
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import ScoredSet
 from dslr.comparison.selection import check_covariate
+from dslr.data import Cohort
+from dslr.data.containers import as_pandas
 from dslr.errors import InputError, recorded_warnings, spell, warn
-from dslr.inference.delayed_entry import Unobserved
 
 _MOST_NUMERIC_GROUPS = 20
 _FEW_VALUES = 5

@@ -9,17 +9,19 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.base.wording import quoted
-from dslr.cohort import Study, Term, build_cohort, resolve_times
-from dslr.cohort.codes import find_level, read_codes
-from dslr.cohort.containers import as_pandas
-from dslr.cohort.frames import Frame
+from dslr.checks.weak_support import warn_about_support
 from dslr.comparison import Comparison
 from dslr.comparison.patient_model import PatientModel
 from dslr.comparison.scored_set import ScoredSet
 from dslr.constants import Inference
+from dslr.data import Study, Term
+from dslr.data.codes import find_level, read_codes
+from dslr.data.containers import as_pandas
+from dslr.data.frames import Frame
 from dslr.errors import InputError, stored_earlier, warn
-from dslr.fitting.data_warnings import warn_about_support
+from dslr.fitting.build_cohort import build_cohort
 from dslr.fitting.refit import default_scores
+from dslr.fitting.reported_times import resolve_times
 
 
 class Validation(NamedTuple):
@@ -94,8 +96,7 @@ def _second_cohort(comparison: Comparison, newdata: Any) -> ScoredSet:
         )
     times = resolve_times(times if len(times) else fit.times, cohort, study)
     scores, bound = default_scores(cohort, times, fit.settings.seed)
-    settings = replace(fit.settings, min_censoring=bound)
-    warn_about_support(cohort, encoder, study, settings, scores, times)
+    warn_about_support(cohort, encoder, study, scores, times, bound)
     rows = np.arange(len(cohort.arm))
     return ScoredSet(comparison.estimand, study, encoder, cohort, scores, times, rows)
 

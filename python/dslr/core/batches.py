@@ -1,7 +1,8 @@
-"""What both methods' training shares: the members' weights, and the order of the rows."""
+"""What all networks' training shares: the members' weights, the order of the rows, and Adam."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -34,3 +35,30 @@ def batches(groups: list[Array], size: int, rng: np.random.Generator) -> Iterato
         order = np.array([np.resize(rng.permutation(rows), length) for rows in groups])
         for start in range(0, length, size):
             yield order[:, start : start + size]
+
+
+class Adam:
+    """In place, on every member's parameters. torch.optim takes longer to load than a fit does."""
+
+    def __init__(self, flat: Array, decays: tuple[float, float], epsilon: float) -> None:
+        self.flat, self.decays, self.epsilon, self.steps = flat, decays, epsilon, 0
+        self.mean, self.square = np.zeros_like(flat), np.zeros_like(flat)
+
+    def step(self, gradient: Array, rate: float, network: Any) -> None:
+        """With `network`'s decoupled weight decay and bounds."""
+        (first, second), self.steps = self.decays, self.steps + 1
+        self.mean += (1 - first) * (gradient - self.mean)
+        self.square += (1 - second) * (gradient**2 - self.square)
+        size = rate * (1 - second**self.steps) ** 0.5 / (1 - first**self.steps)
+        self.flat -= size * self.mean / (np.sqrt(self.square) + self.epsilon)
+        self.flat *= max(1 - rate * network.weight_decay, 0)
+        within_class(self.flat, network)
+
+
+def within_class(flat: Array, network: Any) -> Array:
+    """Project, in place, on the class of bounded and sparse networks."""
+    if network.max_weight is not None:
+        np.clip(flat, -network.max_weight, network.max_weight, out=flat)
+    if network.max_nonzero is not None:
+        np.put_along_axis(flat, np.argsort(np.abs(flat))[:, : -network.max_nonzero], 0, axis=1)
+    return flat

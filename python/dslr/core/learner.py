@@ -21,7 +21,7 @@ from dslr.core.sample import JUST_AFTER_ZERO, Sample
 from dslr.core.scores import Parts, Scores
 from dslr.core.second_stage import CrossFitted, Target, regress
 from dslr.core.stacking import stack
-from dslr.prediction.format3_member import HazardMember
+from dslr.prediction.hazard_member import HazardMember
 from dslr.prediction.paper_model import PaperModel
 from dslr.prediction.stacked_model import StackedModel
 

@@ -13,7 +13,7 @@ import torch
 from dslr.base.arrays import Array
 from dslr.base.parallel import Workers
 from dslr.constants import PaperMethod
-from dslr.core.batches import batches, initial_weights, member_layers
+from dslr.core.batches import Adam, batches, initial_weights, member_layers, within_class
 from dslr.core.network_settings import Network, Problem, Schedule, Trained
 from dslr.prediction.layers import Layers, TrainingCurve
 
@@ -86,34 +86,9 @@ class _Ensemble:
             hidden = _Product.apply(hidden, parameters[depth]).add_(parameters[depth + 1])
         return _squared_error(hidden, target, root_weight)
 
-    def layers(self, flat: torch.Tensor) -> list[Layers]:
-        parts = [part.numpy() for part in self.split(flat)]
+    def layers(self, flat: Array) -> list[Layers]:
+        parts = [part.numpy() for part in self.split(torch.from_numpy(flat))]
         return [member_layers(parts, k) for k in range(len(flat))]
-
-
-class _Adam:
-    """Adam on one tensor. torch.optim loads torch's compiler, which takes longer than a fit."""
-
-    def __init__(self, flat: torch.Tensor, rate: float) -> None:
-        self.flat, self.rate, self.steps = flat, rate, 0
-        self.mean, self.square = torch.zeros_like(flat), torch.zeros_like(flat)
-
-    def step(self, gradient: torch.Tensor) -> None:
-        self.steps += 1
-        self.mean.lerp_(gradient, 0.1)
-        self.square.lerp_(gradient.square(), 0.001)
-        size = self.rate * (1 - 0.999**self.steps) ** 0.5 / (1 - 0.9**self.steps)
-        self.flat.addcdiv_(self.mean, self.square.sqrt().add_(1e-8), value=-size)
-
-
-def _within_class(flat: torch.Tensor, network: Network) -> torch.Tensor:
-    """Project, in place, on the paper's class of bounded and sparse networks."""
-    if network.max_weight is not None:
-        flat.clamp_(-network.max_weight, network.max_weight)
-    if network.max_nonzero is not None and network.max_nonzero < flat.shape[1]:
-        dropped = flat.abs().topk(flat.shape[1] - network.max_nonzero, largest=False).indices
-        flat.scatter_(1, dropped, 0.0)
-    return flat
 
 
 def _train(problem: Problem, network: Any, schedule: Schedule, seed: int) -> Trained:
@@ -128,9 +103,9 @@ def _descend(
     if schedule.from_mean:
         *_, weights, biases = ensemble.split(ensemble.flat)
         weights[:], biases[:] = 0, constant
-    flat = _within_class(ensemble.flat, network)
-    parameters = [part.detach().requires_grad_() for part in ensemble.split(flat)]
-    adam, averaged, best = _Adam(flat, network.learning_rate), flat.clone(), flat.clone()
+    parameters = [part.detach().requires_grad_() for part in ensemble.split(ensemble.flat)]
+    flat = within_class(ensemble.flat.numpy(), network)  # the same memory
+    adam, averaged, best = Adam(flat, (0.9, 0.999), 1e-8), flat.copy(), flat.copy()
 
     size = min(network.batch_size, min(map(len, problem.training)))
     steps_per_epoch = -(-max(map(len, problem.training)) // size)
@@ -149,14 +124,13 @@ def _descend(
         return stopped_by @ np.nan_to_num(losses.numpy().astype(float), nan=1e30, posinf=1e30)
 
     def check(step: int, training_losses: list[Array]) -> None:
-        losses = stopping(
-            ensemble.losses(ensemble.split(_within_class(averaged, network)), held_out)
-        )
+        kept = ensemble.split(torch.from_numpy(within_class(averaged, network)))
+        losses = stopping(ensemble.losses(kept, held_out))
         # A member that has run out of patience stays as it is, however long the others go on.
         running = waited < schedule.patience
-        better = running & (losses < least) & averaged.isfinite().all(dim=1).numpy()
+        better = running & (losses < least) & np.isfinite(averaged).all(axis=1)
         least[better], waited[:] = losses[better], np.where(better, 0, waited + 1)
-        best[torch.from_numpy(better)] = averaged[torch.from_numpy(better)]
+        best[better] = averaged[better]
         if running[problem.serving].any():
             trained = np.mean([each[problem.serving] for each in training_losses])
             history.append((step / steps_per_epoch, float(trained), losses[problem.serving].mean()))
@@ -165,10 +139,9 @@ def _descend(
     for step, rows in zip(range(1, steps + 1), batches(problem.training, size, rng), strict=False):
         losses = ensemble.losses(parameters, ensemble.batch(rows))
         gradients = torch.autograd.grad(losses.sum(), parameters)
-        adam.step(torch.cat([part.flatten(1) for part in gradients], 1))
-        if network.weight_decay:
-            flat.mul_(max(1 - network.learning_rate * network.weight_decay, 0))
-        averaged.lerp_(_within_class(flat, network), 1 - schedule.averaging)
+        gradient = torch.cat([part.flatten(1) for part in gradients], 1).numpy()
+        adam.step(gradient, network.learning_rate, network)
+        averaged += (1 - schedule.averaging) * (flat - averaged)
         recent.append(losses.detach().numpy())
         if step % check_every == 0 or step == steps:
             check(step, recent)

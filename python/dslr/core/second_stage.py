@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dslr.base.arrays import Array, spread_out, take_columns
-from dslr.base.parallel import Workers
+from dslr.base.parallel import Workers, import_whole
 from dslr.constants import PaperMethod, Stack, StackedNetwork
 from dslr.core.folds import Folds, each_fold, order_of_appearance
 from dslr.core.grid import off_patients_times
@@ -106,8 +106,6 @@ def regress(
     phi: Array, target: Target, choices: Sequence[Network], seed: int, workers: Workers
 ) -> Trained:
     """A network without each fold. The paper's method has one more, trained on everyone."""
-    from dslr.core.network import train_best
-
     phi, folds = phi.reshape(len(phi), -1), target.fold.max() + 1
     held_out = [np.flatnonzero(inside) for inside in each_fold(target.fold)]
     training = [np.flatnonzero(~inside) for inside in each_fold(target.fold)]
@@ -126,5 +124,6 @@ def regress(
     root = np.sqrt(target.weight).astype(np.float32)[:, None]
     problem = Problem(target.x, phi * scale * root, root, training, held_out, stopped_by, serving)
     networks = [network.filled_from(target.defaults) for network in choices]
+    train_best = import_whole("dslr.core.network").train_best  # only now, since it loads torch
     trained = train_best(problem, networks, target.schedule, seed, workers)
     return replace(trained, layers=[layers.times(1 / scale) for layers in trained.layers])

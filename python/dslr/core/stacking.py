@@ -18,7 +18,7 @@ from dslr.core.pseudo_outcomes import pseudo_outcomes
 from dslr.core.sample import Sample
 from dslr.core.second_stage import CrossFitted, Target
 from dslr.core.weights import weighted_sample, weights_vary
-from dslr.prediction.format3_member import HazardMember
+from dslr.prediction.hazard_member import HazardMember
 from dslr.prediction.layers import Layers
 from dslr.prediction.stable_model import curves_of
 from dslr.prediction.stacked_model import (

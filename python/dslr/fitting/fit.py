@@ -9,18 +9,19 @@ from typing import Any
 from dslr.base.arguments import flag, whole_number
 from dslr.base.arrays import Array
 from dslr.base.parallel import Progress, Workers, start_workers
-from dslr.cohort import build_cohort, read_times, resolve_times
-from dslr.cohort.times import DEFAULT_TIMES
+from dslr.checks.weak_support import check_network, warn_about_support
 from dslr.constants import PaperMethod
 from dslr.core.learner import learn
 from dslr.core.network_settings import Network
 from dslr.core.recipe import Recipe
+from dslr.data import read_times
 from dslr.errors import InputError, each_once, recorded_warnings
-from dslr.fitting.data_warnings import check_network, warn_about_support
+from dslr.fitting.build_cohort import build_cohort
 from dslr.fitting.half_sample_refits import fit_half_samples
 from dslr.fitting.imputed_sets import Built, build_each
 from dslr.fitting.known_propensities import known_propensities
 from dslr.fitting.options import make_recipe, model_name, sample_of
+from dslr.fitting.reported_times import DEFAULT_TIMES, resolve_times
 from dslr.fitting.result import Fit, Settings
 from dslr.hazard_model.members import BayesianHazards
 
@@ -180,7 +181,9 @@ def fit(
             # One seed gives every imputed data set the same folds.
             job = times, known, recipe, intervals, seed, workers
             first, *others = (_learn(each, *job) for each in built)
-        warn_about_support(cohort, encoder, study, first.settings, first.patients("This")[1], times)
+        warn_about_support(
+            cohort, encoder, study, first.patients("This")[1], times, recipe.min_censoring
+        )
     warnings, spans = tuple(map(str, raised)), tuple(one.span for one in raised)
     return replace(first, warnings=warnings, warning_spans=spans, imputations=tuple(others))
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dslr.base.wording import backticked, listed
-from dslr.cohort import Cohort, Encoder, Study
-from dslr.cohort.columns import Column
-from dslr.cohort.containers import as_pandas
+from dslr.data import Cohort, Encoder, Study
+from dslr.data.columns import Column
+from dslr.data.containers import as_pandas
 from dslr.errors import InputError, recorded_warnings, warn
 
 Built = tuple[Cohort, Encoder, Study]

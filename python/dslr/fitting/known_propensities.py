@@ -10,9 +10,9 @@ from scipy.special import logit
 
 from dslr.base.arrays import Array
 from dslr.base.wording import quoted
-from dslr.cohort import Cohort, Study
-from dslr.cohort.codes import find_level
-from dslr.cohort.containers import as_pandas
+from dslr.data import Cohort, Study
+from dslr.data.codes import find_level
+from dslr.data.containers import as_pandas
 from dslr.errors import InputError, spell, warn
 
 _ROUNDING = 0.02  # 0.33 for a third

@@ -7,12 +7,12 @@ import numpy as np
 
 from dslr.base.arguments import choice, number, whole_number
 from dslr.base.arrays import Array
-from dslr.cohort import Cohort
 from dslr.constants import CrossFitting, PaperMethod
 from dslr.core.network_settings import Network
 from dslr.core.nuisances.libraries import is_named, library_of
 from dslr.core.recipe import Recipe
 from dslr.core.sample import Sample
+from dslr.data import Cohort
 from dslr.errors import InputError, spell
 
 _MOST_FOLDS = _MOST_REPEATS = 50

@@ -2,9 +2,9 @@
 
 from dslr.base.arrays import Array
 from dslr.base.parallel import start_workers
-from dslr.cohort import Cohort
 from dslr.core.learner import cross_fit
 from dslr.core.scores import Scores
+from dslr.data import Cohort
 from dslr.fitting.options import make_recipe, sample_of
 from dslr.hazard_model.members import BayesianHazards
 

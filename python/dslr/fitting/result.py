@@ -1,18 +1,23 @@
 """A fit: plain data, with no live module or pointer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
 
 from dslr.base.arrays import Array
-from dslr.base.wording import listed
-from dslr.cohort import Cohort, Encoder, Study
+from dslr.base.wording import listed, quoted
 from dslr.core.network_settings import Network
 from dslr.core.scores import Scores
-from dslr.errors import EVERYTHING, InputError, spell
+from dslr.data import Cohort, Encoder, Study
+from dslr.data.codes import find_level
+from dslr.errors import EVERYTHING, InputError, spell, stored_earlier
+from dslr.fitting.earlier_members import EarlierMembers
 from dslr.fitting.evidence import Evidence
-from dslr.prediction import format1_model
 from dslr.prediction.half_samples import HalfSamples
-from dslr.prediction.paper_model import PaperModel
+from dslr.prediction.layers import TrainingCurve
 from dslr.prediction.stable_model import StableModel
+
+Item = TypeVar("Item")
 
 _MODELS = {
     "km": "Kaplan-Meier curves in each arm",
@@ -22,7 +27,12 @@ _MODELS = {
     "boosting": "gradient boosting",
 }
 
-Model = StableModel | PaperModel | format1_model.StableModel
+
+class Model(Protocol):
+    """A `StableModel`, or else an `EffectModel`: the paper's, or the default's in format 1."""
+
+    @property
+    def training(self) -> TrainingCurve: ...
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class Settings:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(EarlierMembers):
     """What `dslr.fit` returns. Only `cohort` and `scores` hold patient-level rows."""
 
     times: Array
@@ -57,6 +67,7 @@ class Fit:
     imputations: tuple["Fit", ...] = ()  # the fits to the imputed data sets after the first
     warning_spans: tuple[tuple[float, float], ...] = ()  # of each warning; not in formats 1 and 2
     evidence: Evidence | None = None  # worked out when the patients are dropped for saving
+    arm: int | None = None  # the one that questions are about, if `against` chose it; never stored
 
     def warnings_between(self, first: float, last: float) -> list[str]:
         """Those that bear on estimates from one time to another."""
@@ -120,7 +131,38 @@ class Fit:
     def notes(self) -> list[str]:
         """What a reader of any result must know of the design."""
         pooled = f"Pooled over {len(self.completed)} imputed data sets by Rubin's rules."
-        return self.study.notes + [pooled] * bool(self.imputations)
+        return self.study.notes + ([pooled] if self.imputations else [])
+
+    def _arm_codes(self, arm: object) -> Sequence[int]:
+        """Of the arm that the user names; by default of each that is compared with the control."""
+        if arm is None:
+            return range(1, len(self.study.arms)) if self.arm is None else [self.arm]
+        control, *others = self.study.arms
+        if not (code := find_level(arm, self.study.arms)):
+            raise InputError(
+                f'`arm` must be one arm to compare with the control "{control}" '
+                f"({quoted(others)}), not {arm!r}."
+            )
+        return [code]
+
+    def _only(self, by_arm: Sequence[Item], question: str) -> Item:
+        """For a `question` that has room for one comparison."""
+        control, *others = self.study.arms
+        if len(by_arm) > 1:
+            raise InputError(
+                f'{question} needs `arm`, the one to compare with "{control}": {quoted(others)}.'
+            )
+        return by_arm[0]
+
+    def _curves_model(self) -> StableModel:
+        if self.settings.method == "paper":
+            raise InputError(
+                'This fit has method "paper", so it holds only the difference between a '
+                'patient\'s curves. Fit again, with method "stable".'
+            )
+        if not isinstance(self.model, StableModel):
+            raise stored_earlier("holds only the difference between a patient's curves")
+        return self.model
 
     def __repr__(self) -> str:
         study, settings = self.study, self.settings
@@ -134,8 +176,11 @@ class Fit:
                 f"  {study.treatment}: {', '.join(treated)} against {control}",
                 *(f"  {line}" for line in (*study.reading, *self.notes)),
                 f"  covariates: {len(self.encoder.names)}"
-                + f"; modifiers: {listed(self.modifiers) or 'none'}"
-                * (self.encoder.modifiers is not None),
+                + (
+                    f"; modifiers: {listed(self.modifiers) or 'none'}"
+                    if self.encoder.modifiers is not None
+                    else ""
+                ),
                 f"  times: {len(self.times)}, from {self.times.min():g} to {self.times.max():g}",
                 *(f"  warning: {message}" for message in self.warnings),
             ]

@@ -16,7 +16,7 @@ from dslr.hazard_model.families import strongest
 from dslr.hazard_model.posterior import log_bayes_factor
 from dslr.hazard_model.regression import Regression
 from dslr.hazard_model.shapes import COSINES, Shapes
-from dslr.prediction.format3_member import KNOTS
+from dslr.prediction.hazard_member import KNOTS
 from dslr.prediction.predictor import Features
 
 

@@ -21,7 +21,7 @@ from dslr.hazard_model.models import fit_relative_hazard, fit_survival, fit_trea
 from dslr.hazard_model.shapes import Shapes
 from dslr.prediction.baseline import last_jump
 from dslr.prediction.binning import compress_tails, find_bins
-from dslr.prediction.format3_member import Hazard, HazardMember
+from dslr.prediction.hazard_member import Hazard, HazardMember
 from dslr.prediction.incidence import hazard_of, survival
 from dslr.prediction.predictor import Predictor
 

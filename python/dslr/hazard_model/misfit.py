@@ -18,7 +18,7 @@ from dslr.base.arrays import Array, spread_out
 from dslr.constants import Misfit
 from dslr.hazard_model.contrasts import Contrasts
 from dslr.hazard_model.regression import Regression
-from dslr.prediction.format3_member import Hazard
+from dslr.prediction.hazard_member import Hazard
 from dslr.prediction.predictor import Predictor
 
 

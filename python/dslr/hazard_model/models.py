@@ -22,7 +22,7 @@ from dslr.hazard_model.posterior import normal_draws
 from dslr.hazard_model.regression import Patterns, Regression, stack_products
 from dslr.hazard_model.shapes import Shapes
 from dslr.prediction.baseline import Clock
-from dslr.prediction.format3_member import Hazard
+from dslr.prediction.hazard_member import Hazard
 from dslr.prediction.incidence import hazard_of
 from dslr.prediction.predictor import Features, Predictor
 

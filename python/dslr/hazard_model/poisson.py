@@ -14,7 +14,7 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.constants import Networks
-from dslr.core.batches import batches, initial_weights, member_layers
+from dslr.core.batches import Adam, batches, initial_weights, member_layers, within_class
 from dslr.prediction.layers import Layers, TrainingCurve
 
 _CHECKS = 4  # of the losses, for the training curve
@@ -41,7 +41,7 @@ def train_by_fold(
     checked = [data.take(next(batches(part, count, rng))) for part in (training, held_out)]
     units = [data.x.shape[1], *network.hidden, len(profile)]
     flat, shapes = initial_weights(units, len(folds), rng)
-    kept, gradient, mean, square = np.zeros((4, *flat.shape), np.float32)
+    kept, gradient = np.zeros((2, *flat.shape), np.float32)
     parameters, gradients, averaged = (_views(each, shapes) for each in (flat, gradient, kept))
     for last in parameters[-2:]:
         last[:] = 0
@@ -51,21 +51,16 @@ def train_by_fold(
     size, patients = min(network.batch_size, *map(len, training)), max(map(len, training))
     steps_per_epoch = -(-patients // size)
     steps, history = network.epochs * steps_per_epoch, []
-    beta1, beta2 = Networks.adam
+    adam = Adam(flat, Networks.adam, 1e-6)
     for step, rows in zip(range(1, steps + 1), batches(training, size, rng), strict=False):
         _backpropagate(parameters, data.take(rows), profile, gradients)
         # At full strength from the start, the penalty would empty the network.
         _penalise(parameters, gradients, size / patients * min(step / steps / Networks.warm_up, 1))
-        mean += (1 - beta1) * (gradient - mean)
-        square += (1 - beta2) * (gradient**2 - square)
         rate = network.learning_rate * (1 - (1 - Networks.last_rate) * step / steps)
-        flat -= (
-            rate * (1 - beta2**step) ** 0.5 / (1 - beta1**step) * mean / (np.sqrt(square) + 1e-6)
-        )
-        flat *= max(1 - rate * network.weight_decay, 0)
-        kept += max(1 - Networks.averaging, 1 / step) * (_within_class(flat, network) - kept)
+        adam.step(gradient, rate, network)
+        kept += max(1 - Networks.averaging, 1 / step) * (flat - kept)
         if step % -(-steps // _CHECKS) == 0 or step == steps:
-            _within_class(kept, network)
+            within_class(kept, network)
             losses = (_loss(averaged, one, profile) for one in checked)
             history.append([step / steps_per_epoch, *losses])
     return [member_layers(averaged, k) for k in folds], TrainingCurve(*np.array(history).T.copy())
@@ -119,12 +114,3 @@ def _penalise(parameters: list[Array], gradients: list[Array], share: float) -> 
     gradients[0] += share * slope * first
     for gradient, weight in zip(gradients[2::2], others, strict=True):
         gradient += share * Networks.ridge * weight
-
-
-def _within_class(flat: Array, network: Any) -> Array:
-    """Project, in place, on the class of bounded and sparse networks."""
-    if network.max_weight is not None:
-        np.clip(flat, -network.max_weight, network.max_weight, out=flat)
-    if network.max_nonzero is not None:
-        np.put_along_axis(flat, np.argsort(np.abs(flat))[:, : -network.max_nonzero], 0, axis=1)
-    return flat

@@ -12,7 +12,7 @@ from dslr.core.sample import Sample
 from dslr.hazard_model.design_matrix import Design
 from dslr.hazard_model.likelihoods import Likelihood
 from dslr.hazard_model.posterior import Posterior, Prior, fit_posterior
-from dslr.prediction.format3_member import KNOTS, LinkedFeatures
+from dslr.prediction.hazard_member import KNOTS, LinkedFeatures
 from dslr.prediction.predictor import Predictor
 
 

@@ -166,7 +166,7 @@ def heading(parts: Sequence[str], columns: int) -> str:
     for part in filter(None, parts):
         if lines[-1] and len(lines[-1]) + len(part) + 2 > width:
             lines.append("")
-        lines[-1] += ", " * bool(lines[-1]) + part
+        lines[-1] += (", " if lines[-1] else "") + part
     return "\n".join(textwrap.fill(line, width) for line in lines)
 
 

@@ -77,8 +77,12 @@ def balance(context: Context) -> Chart:
         context.contrast,
         caption(
             "Dashed: the usual tolerance of 0.1.",
-            f"Of {len(gaps):,} terms, the {len(worst)} least balanced after or before weighting."
-            * (len(worst) < len(gaps)),
+            (
+                f"Of {len(gaps):,} terms, the {len(worst)} least balanced after or before "
+                "weighting."
+                if len(worst) < len(gaps)
+                else ""
+            ),
         ),
         ("#777777", *chart.DISTINCT[:2]),
         legend="Weights",

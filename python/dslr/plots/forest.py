@@ -17,8 +17,8 @@ from dslr.comparison.subgroups import (
     split,
     warn_about_unobserved_time,
 )
+from dslr.data import support
 from dslr.errors import InputError
-from dslr.inference import support
 from dslr.plots import chart
 from dslr.plots.chart import Chart
 from dslr.plots.context import Context
@@ -39,7 +39,7 @@ def forest(
     groups, left_out = _groupings(first, by)
     control, treated = context.short_names
     what = f"{'Ratio' if chosen.is_ratio else 'Effect'} ({chart.percent(level)} CI)"
-    header = Row("", None, "", [treated, control], "Interaction p" * bool(chosen.scores), what)
+    header = Row("", None, "", [treated, control], ("Interaction p" if chosen.scores else ""), what)
     panels, overall = {}, "Overall" if first.estimand.population.qualifier else "All patients"
     for name, one in context.named():
         rows = [Row("", before=["Patients"]) if several else header]
@@ -63,7 +63,7 @@ def forest(
     if any(row.instead for rows in panels.values() for row in rows[1:]):
         notes.append(
             f"Too few: an arm has under {FEW_IN_ARM} patients, or lost so many that under "
-            f"{_FEW_AT_RISK} are still at risk{', or has no event' * chosen.is_ratio}."
+            f"{_FEW_AT_RISK} are still at risk{', or has no event' if chosen.is_ratio else ''}."
         )
     if left_out:
         notes.append(

@@ -47,7 +47,7 @@ def heatmap(context: Context) -> Chart:
         context.contrast,
         caption(
             f"Out-of-fold predictions for {patients:,} patients.",
-            "Imputed values carry each patient's own outcome." * bool(fit.imputations),
+            ("Imputed values carry each patient's own outcome." if fit.imputations else ""),
             f"Each of the {count} rows is a mean." if count < patients else "",
             heterogeneity_note(context),
         ),

@@ -8,8 +8,8 @@ import pandas as pd
 
 from dslr.base import arguments
 from dslr.base.wording import estimate_text
-from dslr.cohort.containers import as_pandas
 from dslr.comparison.states import State, drawn_states
+from dslr.data.containers import as_pandas
 from dslr.errors import InputError
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
@@ -52,14 +52,15 @@ def patient(context: Context, level: float, newdata: Any = None, time: Any = Non
             )
         shown = curves[:, :, arms, place]
         ranges.append(chart.percent_range(shown.min(), shown.max(), state.entered))
-        parts += [chart.extent(panel, study.arm_names[0], *ranges[-1])] * (len(states) > 1)
+        if len(states) > 1:
+            parts.append(chart.extent(panel, study.arm_names[0], *ranges[-1]))
     low, high = ranges[0]
     y_axis = Axis("Probability (%)", free=True)
     if len(states) == 1:
         y_axis = Axis(chart.percent_label(states[0].label), limits=(low, high + (high - low) / 50))
     return Chart(
         assemble(parts),
-        Axis(context.time_label, chart.round_ticks(0, end), lines=[time] * int(time < end)),
+        Axis(context.time_label, chart.round_ticks(0, end), lines=([time] if time < end else [])),
         y_axis,
         context.contrast,
         caption(

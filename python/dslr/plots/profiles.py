@@ -135,7 +135,7 @@ def _against_marker(context: Context, level: float, varied: dict[str, Any], time
         axis = Axis(
             axis.label, x, list(map(label_text, table.iloc[:, 0])), limits=(-0.5, len(x) - 0.5)
         )
-    intervals = f"With {percent(level)} pointwise intervals." * (fit.intervals is not None)
+    intervals = f"With {percent(level)} pointwise intervals." if fit.intervals is not None else ""
     return Chart(
         assemble(parts),
         axis,

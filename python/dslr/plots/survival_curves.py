@@ -12,8 +12,8 @@ from dslr.comparison.subgroups import halved, split
 from dslr.core.nuisances.curves import free_of_causes
 from dslr.core.risk_sets import baseline_hazard
 from dslr.core.sample import Sample
+from dslr.data.support import at_risk
 from dslr.fitting.options import sample_of
-from dslr.inference.support import at_risk
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.context import Context, joined
@@ -98,7 +98,7 @@ def survival(context: Context, level: float, by: Any = None) -> Chart:
         [*shares, heading, *heights],
         [*(f"{share:g}" for share in shares), "At risk", *(study.arm_names[arm] for arm in arms)],
         limits=(heights[-1] - 0.7 * depth * (high - low), high + (high - low) / 25),
-        lines=[0] * (low == 0),
+        lines=([0] if low == 0 else []),
     )
     return Chart(
         assemble([table, *parts]),
@@ -108,8 +108,8 @@ def survival(context: Context, level: float, by: Any = None) -> Chart:
         caption(
             f"Adjusted: had {first.estimand.population.who} been in that arm, with",
             f"{percent(level)} pointwise intervals.",
-            "Under the middle panels are the numbers at risk." * bool(study.competing),
-            f"The axis starts at {low:g}%." * (low > 0),
+            ("Under the middle panels are the numbers at risk." if study.competing else ""),
+            (f"The axis starts at {low:g}%." if low > 0 else ""),
             "Curves are weighted; numbers at risk are not." if study.weights else "",
         ),
         chart.palette(len(arms), False),

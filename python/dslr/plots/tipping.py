@@ -60,7 +60,7 @@ def tipping(
             f"{' '.join(context.effect_label.split())} over all patients, had those who were lost",
             "then had that multiple of like patients' hazard. 1 is the fit; Inf counts them as",
             "events.",
-            "Every censored patient counts as lost." * (lost is None),
+            ("Every censored patient counts as lost." if lost is None else ""),
         ),
         [colours[name] for name in drawn["group"].cat.categories],
         legend=f"{percent(level)} interval",

@@ -41,6 +41,8 @@ def read_curves(clocks: Sequence[Clock], log_hazard: Array, times: Array, scale:
 
     From (causes, arms, steps, patients) log hazards to (causes, arms, times, patients).
     """
+    if scale not in ("survival", "rmst"):
+        raise ValueError(f"unknown scale {scale!r}")
     jumps, wanted = clocks[0].jumps, last_jump(clocks[0].jumps, times)
     direct = scale == "survival" and len(clocks) == 1
     index = wanted if direct else np.arange(wanted.max() + 1)

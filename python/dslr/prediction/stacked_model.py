@@ -19,7 +19,7 @@ from scipy.special import ndtri
 from dslr.base.arrays import Array, mean_of, row_chunks
 from dslr.base.parallel import fill_by_rows
 from dslr.prediction.binning import compress_tails, find_bins
-from dslr.prediction.format3_member import HazardMember
+from dslr.prediction.hazard_member import HazardMember
 from dslr.prediction.layers import Layers
 from dslr.prediction.stable_model import (
     Combination,

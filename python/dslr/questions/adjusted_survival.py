@@ -64,7 +64,7 @@ def survival_table(
             ).items():
                 keys = {"arm": fit.study.arms[code], "state": state, "time": times, "group": label}
                 tables.append(pd.DataFrame(keys | curve))
-    unused = ["state"] * (not fit.study.competing) + ["group"] * (by is None)
+    unused = (["state"] if not fit.study.competing else []) + (["group"] if by is None else [])
     return pd.concat(tables, ignore_index=True).drop(columns=unused)
 
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from dslr.base.arrays import Array
-from dslr.cohort import Cohort
+from dslr.checks import delayed_entry
 from dslr.comparison import Comparison, compare, tabulate
 from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.scored_set import ScoredSet
 from dslr.core.scores import Scores
+from dslr.data import Cohort, support
 from dslr.fitting.result import Fit
-from dslr.inference import delayed_entry, support
-from dslr.prediction.format3_member import FLEXIBLE_PARTS, HazardMember
+from dslr.prediction.hazard_member import FLEXIBLE_PARTS, HazardMember
 from dslr.prediction.stable_model import StableModel
 from dslr.prediction.stacked_model import CANDIDATES, StackedModel
-from dslr.questions.report import Report
+from dslr.questions.result_parts import Report
 
 _KEYS = ("arm", "chance_of", "low", "term", "quantity", "candidate")
 _LEAST_USED = 0.05  # moves a probability by under two points

@@ -9,18 +9,18 @@ from scipy.special import xlogy
 
 from dslr.base import arguments
 from dslr.base.arrays import Array, mean_of
-from dslr.cohort import Cohort
 from dslr.comparison import Quantities, compare, only
 from dslr.comparison.scored_set import ScoredSet
 from dslr.comparison.selection import time_column
 from dslr.comparison.subgroups import by_row
 from dslr.comparison.validation import Validation, validations
+from dslr.data import Cohort
 from dslr.errors import InputError, each_once
 from dslr.fitting.result import Fit
 from dslr.inference.equations import Equation
 from dslr.inference.intervals import Estimate
 from dslr.inference.within_folds import rank_spans, rows_by
-from dslr.questions.report import Report
+from dslr.questions.result_parts import Report
 
 _FRACTIONS = np.arange(1, 21) / 20
 

@@ -21,10 +21,10 @@ from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import ScoredSet
 from dslr.comparison.selection import covariate_names, time_columns
 from dslr.core.scores import Scores
+from dslr.data import support
 from dslr.errors import InputError, each_once
 from dslr.fitting.refit import default_scores
 from dslr.fitting.result import Fit
-from dslr.inference import support
 
 
 @each_once()

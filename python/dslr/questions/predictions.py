@@ -9,13 +9,13 @@ import pandas as pd
 
 from dslr.base.arrays import Array, mean_of
 from dslr.base.limits import check_times
-from dslr.cohort import Cohort, read_times
-from dslr.cohort.containers import as_pandas
-from dslr.cohort.frames import Frame
 from dslr.comparison import Comparison, compare, only, tabulate
 from dslr.comparison.patient_model import PatientModel
 from dslr.comparison.selection import time_columns
 from dslr.comparison.states import tabled_states
+from dslr.data import Cohort, read_times
+from dslr.data.containers import as_pandas
+from dslr.data.frames import Frame
 from dslr.errors import InputError, called_from_r, each_once, spell
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference.intervals import ESTIMATE_COLUMNS
@@ -196,7 +196,11 @@ def effect_profile(
             columns = comparison.model.predict(x, times)[None]
         else:
             columns = comparison.model.intervals(x, times, level)
-        taken = ["time", *ESTIMATE_COLUMNS[: len(columns)], *["arm"] * (len(fit.study.arms) > 2)]
+        taken = [
+            "time",
+            *ESTIMATE_COLUMNS[: len(columns)],
+            *(["arm"] if len(fit.study.arms) > 2 else []),
+        ]
         return _long_table(
             {f"{vary}_value" if vary in taken else vary: values, "time": times}, columns
         )

@@ -1,5 +1,6 @@
 """The model file: its bytes, and each format's schema."""
 
-from dslr.storage.file import FORMAT_VERSION, from_bytes, load, save, to_bytes
+from dslr.constants import FORMAT_VERSION
+from dslr.storage.file import from_bytes, load, save, to_bytes
 
 __all__ = ["FORMAT_VERSION", "from_bytes", "load", "save", "to_bytes"]

@@ -8,18 +8,20 @@ import stat
 import struct
 import zlib
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from dslr.base import arguments, limits
+from dslr.constants import FORMAT_VERSION
 from dslr.errors import InputError, spell
 from dslr.fitting.result import Fit, check_fit
-from dslr.prediction.stable_model import StableModel
-from dslr.storage import format1, format2, format3, format4
+from dslr.prediction.stable_model import EffectModel, StableModel
+from dslr.report.aggregate_evidence import with_evidence
+from dslr.storage.formats import format1, format2, format3, format4
 from dslr.storage.json_tree import ALIGNMENT, Flattener, restore
 
 _SCHEMAS = {1: format1.SCHEMA, 2: format2.SCHEMA, 3: format3.SCHEMA, 4: format4.SCHEMA}
-FORMAT_VERSION = max(_SCHEMAS)
 
 _MAGIC = b"\x89DSLR\r\n\x1a"
 _PREAMBLE = struct.Struct("<8sIQQ")  # magic, version, length of the header, length of the file
@@ -29,12 +31,25 @@ Buffer = bytes | bytearray | memoryview
 
 
 def save(fit: Fit, path: str | os.PathLike[str], data: bool = True) -> None:
-    """Write the file atomically. `dslr.save` first adds the evidence of a fit without data."""
-    pieces = _pieces(fit, data)
+    """Write a fit to one file that Python and R both open.
+
+    A full fit holds every training patient's covariates, treatment and outcome: guard it as you
+    would the data. With `data=False` the file holds no patient-level row and still predicts for
+    new patients. If saving fails, a file already at `path` stays as it was.
+
+    Example:
+        >>> import dslr
+        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
+        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
+        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
+        >>> dslr.save(fit, "model.dslr", data=False)
+    """
+    check_fit(fit)
+    pieces = _pieces(fit if arguments.flag("data", data) else with_evidence(fit), data)
     target = _path(path)
     draft = target.parent / f".dslr-{secrets.token_hex(8)}.tmp"
     try:
-        if target.exists() and not target.is_file():
+        if (target.exists() and not target.is_file()) or os.fsdecode(path).endswith(("/", os.sep)):
             raise InputError(f"Cannot save to {target}: it is a folder or a device, not a file.")
         try:
             with open(draft, "xb") as file:
@@ -118,8 +133,10 @@ def _pieces(fit: Fit, data: bool) -> list[Buffer]:
 def _read_preamble(start: bytes, size: int, source: str) -> tuple[int, int]:
     """The version and the length of the header, once the first bytes show a whole file."""
     if not start or not _MAGIC.startswith(start[: len(_MAGIC)]):
-        hint = " If it is an .rds file, open it in R with readRDS()." * start.startswith(
-            b"\x1f\x8b"
+        hint = (
+            " If it is an .rds file, open it in R with readRDS()."
+            if start.startswith(b"\x1f\x8b")
+            else ""
         )
         raise InputError(
             f"{source} is {'not' if start else 'empty, not'} a dslr model file. Such files are "
@@ -180,7 +197,9 @@ def _check_parts_agree(fit: Fit) -> None:
         raise ValueError("a term reads an unknown covariate")
     model = fit.model
     of_arms = np.ones((1, 2, len(fit.study.arms)))
-    predict = (model.combination(of_arms) if isinstance(model, StableModel) else model).predict
+    predict = (
+        model.combination(of_arms) if isinstance(model, StableModel) else cast(EffectModel, model)
+    ).predict
     with np.errstate(all="ignore"):
         patient = np.zeros((1, len(fit.encoder.of_modifiers.labels)), np.float32)
         effect = predict(patient, times[:1], "survival")

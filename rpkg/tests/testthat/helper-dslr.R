@@ -70,6 +70,7 @@ with_data_warning <- function(code, pattern) {
 
 # Runs code in a new R session that has dslr attached, and returns its output and exit status.
 run_session <- function(code, env = character(), arguments = character()) {
+  testthat::skip_if_not_installed("processx")
   script <- withr::local_tempfile(fileext = ".R")
   writeLines(c("library(dslr)", deparse(code)), script)
   libraries <- paste(.libPaths(), collapse = .Platform$path.sep)

@@ -2,6 +2,8 @@ skip_without_python()
 reference <- toy_fit()
 
 test_that("every kind of missing covariate is missing, and never a value", {
+  skip_if_not_installed("bit64")
+  skip_if_not_installed("haven")
   gaps <- c(3, 40, 77, 150)
   fit_with_gaps <- function(trial) with_data_warning(toy_fit(trial), "missing values.*4 rows")
   number <- fit_with_gaps(toy_with(age = replace(age, gaps, NaN)))
@@ -33,6 +35,7 @@ test_that("every kind of missing covariate is missing, and never a value", {
 })
 
 test_that("R's ways to hold a number or a category give the same fit", {
+  skip_if_not_installed("bit64")
   same <- list(
     toy_with(age = as.integer(age), time = bit64::as.integer64(time)),
     toy_with(age = sprintf(" %.1f", age), marker = chartr(".", ",", marker)),
@@ -50,6 +53,8 @@ test_that("R's ways to hold a number or a category give the same fit", {
 })
 
 test_that("tibbles and data.tables give the same fit and are not changed", {
+  skip_if_not_installed("data.table")
+  skip_if_not_installed("tibble")
   for (convert in list(tibble::as_tibble, data.table::as.data.table)) {
     trial <- convert(toy_trial())
     fit <- toy_fit(trial, Surv(time, status == 1) ~ .)
@@ -60,6 +65,7 @@ test_that("tibbles and data.tables give the same fit and are not changed", {
 })
 
 test_that("labelled columns are read by their codes, unless the labels say otherwise", {
+  skip_if_not_installed("haven")
   trial <- toy_with(
     status = haven::labelled(status + 1, c(Censored = 1, Dead = 2)),
     drug = haven::labelled(drug, c(Placebo = 0, Drug = 1)),
@@ -77,6 +83,7 @@ test_that("labelled columns are read by their codes, unless the labels say other
 })
 
 test_that("labelled categories are numbers, with a message, until factor() says otherwise", {
+  skip_if_not_installed("haven")
   levels <- c(I = 1, II = 2, III = 3)
   trial <- toy_with(stage = haven::labelled(unname(levels[stage]), levels))
   expect_message(fit <- toy_fit(trial), "factor\\(stage\\)")
@@ -86,12 +93,14 @@ test_that("labelled categories are numbers, with a message, until factor() says 
 })
 
 test_that("a user-missing status stays missing inside a condition", {
+  skip_if_not_installed("haven")
   trial <- toy_with(status = haven::labelled_spss(replace(status, 1:3, 9L), na_values = 9L))
   formula <- Surv(time, status == 1) ~ age
   expect_equal(nobs(with_data_warning(toy_fit(trial, formula), "Left out 3")), 197)
 })
 
 test_that("64-bit cluster codes stay distinct", {
+  skip_if_not_installed("bit64")
   site <- rep(1:20, 10)
   long <- bit64::as.integer64("9007199254740992") + site
   expect_same_fit(

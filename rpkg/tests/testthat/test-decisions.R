@@ -52,6 +52,7 @@ test_that("the strength of a confounder may be given", {
 })
 
 test_that("a mids is pooled as the list of its data sets is", {
+  skip_if_not_installed("mice")
   gapped <- transform(toy_trial()[1:5], age = replace(age, 1:50, NA))
   imputed <- mice::mice(gapped, m = 2, maxit = 1, seed = 1, printFlag = FALSE)
   soften <- function(x) atan(x / 60)

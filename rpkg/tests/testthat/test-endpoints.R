@@ -98,6 +98,6 @@ test_that("a trial's report opens with its findings, shows a patient, and has no
     count <- lengths(gregexpr(paste0("<", tolower(kind), "[ >]"), page))
     expect_equal(numbers, paste0("<strong>", kind, " ", seq_len(count)))
   }
-  baseline <- core("questions.baseline_table.baseline", fit = fit)
+  baseline <- core("baseline", fit = fit)
   expect_equal(baseline$covariate, c("age", "marker", "smoker", rep("stage", 3)))
 })

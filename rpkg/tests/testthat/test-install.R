@@ -5,12 +5,20 @@ test_that("install_dslr() explains an unusable request, and makes nothing", {
   expect_false(dir.exists(private_environment()))
 })
 
+test_that("loading the package asks reticulate for everything but torch", {
+  on_load <- .onLoad
+  stub <- list(declare = function(packages, ...) packages)
+  environment(on_load) <- list2env(stub, parent = environment(on_load))
+  expect_equal(setdiff(requirements(), on_load()), "torch>=2.2.2")
+})
+
 test_that("an Intel Mac gets a NumPy that its torch can use", {
   own <- function(system, machine) {
     grep("^(numpy|torch)", requirements(c(sysname = system, machine = machine)), value = TRUE)
   }
-  expect_equal(own("Darwin", "x86_64"), c("numpy>=1.26,<2", "torch>=2.2.2,<2.3"))
-  expect_equal(own("Darwin", "arm64"), c("numpy>=1.26", "torch>=2.13,<2.14"))
+  expect_equal(own("Darwin", "x86_64"), c("numpy>=1.26,<2", "torch>=2.2.2"))
+  expect_equal(own("Darwin", "arm64"), c("numpy>=1.26", "torch>=2.2.2"))
+  expect_equal(first_unusable_python(c(sysname = "Darwin", machine = "x86_64")), "3.13")
   expect_equal(own("Windows", "x86-64"), own("Darwin", "arm64"))
 })
 

@@ -53,7 +53,7 @@ test_that("summary gives ratios and the number needed to treat, also across infi
     estimate = c(0.1, 0.05, -0.2), low = c(0.04, -0.02, -0.3), high = c(0.16, 0.12, -0.1)
   )
   names(effects) <- c("estimate", "conf_low", "conf_high")
-  expect_equal(nnt_text(dotted(core("questions.headline.number_needed", effect = effects))), c(
+  expect_equal(nnt_text(dotted(core("number_needed", effect = effects))), c(
     "10 to benefit (7 to 25)", "20 to benefit (9 to benefit, through infinity, to 50 to harm)",
     "5 to harm (4 to 10)"
   ))
@@ -89,6 +89,7 @@ test_that("tidy and glance agree with the questions", {
 })
 
 test_that("augment returns one row for each row given", {
+  skip_if_not_installed("tibble")
   added <- augment(fit, trial)
   expect_equal(added[names(trial)], trial)
   expect_equal(added$.effect_30, predict(fit)[, "30"])

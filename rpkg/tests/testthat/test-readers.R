@@ -11,6 +11,8 @@ untidy <- transform(clean,
 )
 
 test_that("an untidy CSV file gives the clean result from every reader", {
+  skip_if_not_installed("data.table")
+  skip_if_not_installed("readr")
   file <- withr::local_tempfile(fileext = ".csv")
   utils::write.csv(untidy, file, row.names = FALSE)
   expect_same_fit(fit_read(utils::read.csv(file)), reference)
@@ -29,12 +31,15 @@ test_that("a semicolon file gives the clean result, or names the wrong separator
 })
 
 test_that("an Excel sheet gives the clean result", {
+  skip_if_not_installed("openxlsx")
+  skip_if_not_installed("readxl")
   file <- withr::local_tempfile(fileext = ".xlsx")
   openxlsx::write.xlsx(untidy, file)
   expect_same_fit(fit_read(readxl::read_excel(file)), reference)
 })
 
 test_that("SAS, Stata and SPSS files give the clean result", {
+  skip_if_not_installed("haven")
   labelled <- clean
   labelled$status <- haven::labelled(clean$status, c(Alive = 0L, Dead = 1L))
   labelled$drug <- haven::labelled(clean$drug, c(Placebo = 0L, Drug = 1L))

@@ -61,6 +61,7 @@ test_that("an .rds predicts in a new session", {
 })
 
 test_that("fits work in future workers", {
+  skip_if_not_installed("future")
   withr::local_envvar(python)
   workers <- parallel::makeCluster(1)
   withr::defer(parallel::stopCluster(workers))
@@ -86,6 +87,27 @@ test_that("mclapply() after a fit works, and passes on errors", {
     caught <- function(folds) tryCatch(effects(folds), dslr_input_error = function(error) "refused")
     forked <- parallel::mclapply(c(2, 2.5), caught, mc.cores = 2)
     stopifnot(identical(forked, list(serial, "refused")))
+  }))
+})
+
+test_that("Ctrl-C to R alone stops a silent worker in a separate process", {
+  skip_on_os("windows")
+  expect_session_passes(env = python, quote({
+    options(dslr.separate_process = TRUE)
+    cohort <- simulate_data("simple", n = 200, seed = 1)$data
+    endless <- dsl_network(hidden = c(2000, 2000), epochs = 1e6)
+    interrupt <- function(done, total) {
+      if (done == 2) system(paste("(sleep 1; kill -INT", Sys.getpid(), ")"), wait = FALSE)
+      if (done > 2) stop("The fit went on.")
+    }
+    outcome <- tryCatch(
+      dsl(
+        Surv(time, event) ~ ., cohort, "treatment",
+        method = "paper", folds = 2, network = endless, progress = interrupt
+      ),
+      interrupt = function(condition) "interrupted"
+    )
+    stopifnot(identical(outcome, "interrupted"))
   }))
 })
 
@@ -145,7 +167,7 @@ test_that("a fit in a separate process has the same numbers, progress, warnings 
   }
   gapped <- toy_with(time = replace(time, 1, NA))
   inside <- run(FALSE, gapped)
-  expect_equal(lengths(inside[2:3]), c(3, 1))
+  expect_equal(lengths(inside[2:3]), c(5, 1))
   expect_identical(run(TRUE, gapped), inside)
   expect_identical(run(TRUE, folds = 1), run(FALSE, folds = 1))
 })

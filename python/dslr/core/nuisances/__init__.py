@@ -14,7 +14,7 @@ from dslr.core.nuisances.libraries import LibraryModel, is_named
 from dslr.core.nuisances.propensity import fit_propensity
 from dslr.core.recipe import Recipe
 from dslr.core.sample import Sample
-from dslr.prediction.format3_member import HazardMember
+from dslr.prediction.hazard_member import HazardMember
 
 
 class Nuisances(NamedTuple):

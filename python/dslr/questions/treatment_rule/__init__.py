@@ -7,22 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dslr import storage
 from dslr.base import arguments
 from dslr.base.arrays import Array
 from dslr.base.parallel import one_thread
-from dslr.cohort.columns import Column
-from dslr.cohort.variables import match_levels
 from dslr.comparison import Comparison, Quantities, compare
 from dslr.comparison.scored_set import ScoredSet
 from dslr.comparison.selection import covariate_names, supported_time, time_column
 from dslr.comparison.states import states
-from dslr.constants import Inference
+from dslr.constants import FORMAT_VERSION, Inference
+from dslr.data.columns import Column
+from dslr.data.variables import match_levels
 from dslr.errors import InputError, each_once, warn
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference.equations import Equation
 from dslr.inference.intervals import Estimate
-from dslr.questions.report import Report
+from dslr.questions.result_parts import Report
 from dslr.questions.treatment_rule import sentences, tree_search
 from dslr.questions.treatment_rule.cuts import DAMAGED, Split, StoredTree, as_asked, splits_of
 from dslr.questions.treatment_rule.tree_search import Tree
@@ -64,10 +63,10 @@ def follow(tree: str, newdata: pd.DataFrame, format: object = None) -> pd.Series
         version = 1 if format is None else arguments.whole_number("format", format, 1)
     except InputError:
         raise InputError(DAMAGED) from None
-    if version > storage.FORMAT_VERSION:
+    if version > FORMAT_VERSION:
         raise InputError(
             f"This rule is in format version {version}, newer than this release of dslr reads "
-            f"(up to {storage.FORMAT_VERSION}). Upgrade dslr to follow it."
+            f"(up to {FORMAT_VERSION}). Upgrade dslr to follow it."
         )
     return StoredTree.from_json(tree).follow(newdata)
 
@@ -201,7 +200,7 @@ def treatment_rule(
         stored.as_json(),
         first.estimand.state.name,
         by_state,
-        storage.FORMAT_VERSION,
+        FORMAT_VERSION,
     )
 
 

@@ -12,10 +12,10 @@ import pandas as pd
 
 from dslr.base.arrays import Array
 from dslr.base.wording import label_text, roundest
-from dslr.cohort.columns import Column
-from dslr.cohort.frames import Frame
-from dslr.cohort.variables import Variable
 from dslr.constants import Inference
+from dslr.data.columns import Column
+from dslr.data.frames import Frame
+from dslr.data.variables import Variable
 from dslr.errors import InputError, warn
 from dslr.questions.treatment_rule.tree_search import Tree
 
@@ -117,7 +117,10 @@ class StoredTree:
         for split, yes in path:
             variable = self.variables[split.covariate]
             missing = variable.had_missing and variable.name not in known
-            steps.append(split.words(variable, yes, label(variable.name)) + " or missing" * missing)
+            steps.append(
+                split.words(variable, yes, label(variable.name))
+                + (" or missing" if missing else "")
+            )
         return "if " + ", and ".join(steps) if steps else "everyone"
 
     def follow(self, newdata: object) -> pd.Series:

@@ -1,0 +1,1 @@
+"""Each format's schema, and the predictors that only earlier formats use. None may change."""
