@@ -32,7 +32,7 @@ same_file <- function(a, b) {
 }
 
 bundled_core <- function() {
-  if (!nzchar(system.file("python", "dslr", "py", package = "dslr"))) {
+  if (!nzchar(system.file("python", "dslr", "rbridge.py", package = "dslr"))) {
     stop_setup(
       "the package was installed without its Python code.",
       "Install it again from a built tarball or a whole clone, not from rpkg/ alone."

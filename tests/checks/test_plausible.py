@@ -112,8 +112,10 @@ def test_durations_as_times_are_read_rightly_or_not_in_silence():
 )
 def test_a_solver_that_gives_up_says_so_once(limit, options, monkeypatch):
     monkeypatch.setattr(f"dslr.{limit}._MOST_STEPS", 1)
-    result, message = only_warning(fit, DATA, folds=2, **options)
-    assert "did not converge" in message and result.warnings == (message,)
+    with pytest.warns(dslr.DataWarning) as caught:
+        result = fit(DATA, folds=2, **options)
+    assert result.warnings == tuple(str(one.message) for one in caught)
+    assert sum("did not converge" in one for one in result.warnings) == 1
 
 
 def test_censoring_that_a_covariate_sets_takes_few_steps(monkeypatch):

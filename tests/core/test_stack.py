@@ -238,3 +238,11 @@ def test_curves_are_read_on_no_unknown_scale(plain):
     model = plain[0].model.combination(np.ones((1, 2, 2)))
     with pytest.raises(ValueError, match="unknown scale 'risk'"):
         model.predict(plain[0].cohort.x[:2], np.ones(1), "risk")
+
+
+def test_a_network_that_diverges_is_left_at_the_mean():
+    cohort, wild = dslr.simulate_data("threshold", 300, seed=1), dslr.Network(None, 1e9, 5, 64, 0)
+    fit = fit_simulation(cohort, times=2, folds=2, network=wild)
+    loss = dslr.diagnose(fit).candidates.set_index("candidate").held_out_loss
+    assert loss["network"] == pytest.approx(loss["constant effect"], rel=1e-4)
+    assert np.isfinite(dslr.predict_interval(fit, cohort.data.head(3)).iloc[:, 2:]).all(axis=None)

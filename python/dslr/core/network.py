@@ -54,10 +54,8 @@ class _Product(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *slopes: torch.Tensor) -> tuple[torch.Tensor | None, torch.Tensor]:
-        (values, weights), slope = (
-            (each.swapaxes(1, 2) for each in context.factors),
-            slopes[0].numpy(),
-        )
+        values, weights = (each.swapaxes(1, 2) for each in context.factors)
+        slope = slopes[0].numpy()
         of_values = torch.from_numpy(slope @ weights) if context.needs_input_grad[0] else None
         return of_values, torch.from_numpy(values @ slope)
 
@@ -118,10 +116,14 @@ def _descend(
 
     history: list[tuple[float, float, float]] = []
     stopped_by = problem.stopped_by / problem.stopped_by.sum(axis=1, keepdims=True)
-    least, waited = np.full(len(flat), np.inf), np.zeros(len(flat), int)
 
     def stopping(losses: torch.Tensor) -> Array:
         return stopped_by @ np.nan_to_num(losses.numpy().astype(float), nan=1e30, posinf=1e30)
+
+    constant_losses = stopping(_squared_error(constant, *held_out[1:]))
+    # A member that starts from the mean stays there, rather than be kept after it has diverged.
+    least = 2 * constant_losses if schedule.from_mean else np.full(len(flat), np.inf)
+    waited = np.zeros(len(flat), int)
 
     def check(step: int, training_losses: list[Array]) -> None:
         kept = ensemble.split(torch.from_numpy(within_class(averaged, network)))
@@ -148,7 +150,7 @@ def _descend(
             recent.clear()
             if (waited >= schedule.patience).all():
                 break
-    constant_loss = stopping(_squared_error(constant, *held_out[1:]))[problem.serving].mean()
+    constant_loss = constant_losses[problem.serving].mean()
     epoch, training_loss, held_out_loss = np.array(history).T.copy()
     curve = TrainingCurve(epoch, training_loss, held_out_loss, float(constant_loss))
     return Trained(network, ensemble.layers(best), least, curve)

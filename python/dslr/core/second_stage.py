@@ -83,9 +83,8 @@ class Target:
         propensity, rows = hazards.propensities(sample), spread_out(len(sample.x), Stack.patients)
         weight = sample.weight[rows] / (1 / np.maximum(propensity[rows], 1e-9)).sum(axis=1)
         # No result may depend on which arm is called the control.
-        arms = np.eye(sample.arms)[
-            np.lexsort([order_of_appearance(sample.arm), -np.bincount(sample.arm)])
-        ]
+        by_size = np.lexsort([order_of_appearance(sample.arm), -np.bincount(sample.arm)])
+        arms = np.eye(sample.arms)[by_size]
         batch = int(np.clip(len(rows) // own.batches, *own.batch_sizes))
         epochs = min(own.epochs, -(-own.most_steps * batch // len(rows)))
         return cls(
@@ -113,10 +112,8 @@ def regress(
     stopped_by, serving = np.kron(np.eye(len(target.fold)), 1 - np.eye(folds)), slice(None)
     if target.stacked_with is None:
         training, held_out = [*training, target.rows], [*held_out, held_out[0]]
-        stopped_by, serving = (
-            (1 - np.eye(folds + 1)) * (np.arange(folds + 1) < folds),
-            slice(-1, None),
-        )
+        stopped_by = (1 - np.eye(folds + 1)) * (np.arange(folds + 1) < folds)
+        serving = slice(-1, None)
         # The sign that makes the mean positive, so that swapping the arms only flips signs.
         scale = np.array(np.sign(phi.sum(dtype=float)) or 1, np.float32)
     else:

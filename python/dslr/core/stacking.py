@@ -101,9 +101,10 @@ def _member(training: Sample, held_out: Sample, seed: int, hazards: HazardModel)
 
 
 def _bags(members: list[HazardMember], folds: Folds) -> list[Bag]:
-    """A search finds some structures only now and then. So that new patients do not stake all on
-    one, everyone's member is averaged with the first split's, by the share of the patients that two
-    of those have in common."""
+    """Everyone's member is averaged with the first split's, as a search succeeds only at times.
+
+    Those get the share of the patients that two of them have in common.
+    """
     count, bags = folds.fold.max() + 1, [Bag(one.causes, (), np.ones(1)) for one in members]
     if count > 2 and Stack.bagged[0] <= folds.fold.shape[1] <= Stack.bagged[1]:
         others = tuple(map(_without_draws, members[1 : 1 + count]))
