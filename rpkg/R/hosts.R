@@ -58,22 +58,30 @@ follow_worker <- function(file, report) {
   rscript <- file.path(R.home("bin"), "Rscript")
   command <- paste(shQuote(c(rscript, "--vanilla", script, file)), collapse = " ")
   # cmd.exe drops the outer quotes of a command that has several.
-  output <- pipe(if (.Platform$OS.type == "windows") paste0('"', command, '"') else command, "r")
+  windows <- .Platform$OS.type == "windows"
+  output <- pipe(if (windows) paste0('"', command, '"') else paste("exec", command), "r")
   worker <- NULL
   on.exit({
     tools::pskill(as.integer(worker), tools::SIGTERM)
     close(output)
   })
-  while (length(line <- readLines(output, 1)) == 1) {
-    Sys.sleep(0) # where R notices an interrupt; the worker's heartbeat brings it here in time
+  repeat {
+    # A signal can end the read early. The worker's heartbeat ends it soon enough otherwise.
+    line <- readLines(output, 1)
+    Sys.sleep(0.001) # where R notices an interrupt
+    if (length(line) == 0) {
+      return(invisible())
+    }
     words <- strsplit(line, " ", fixed = TRUE)[[1]]
     if (identical(words[1], "dslr-worker")) {
       worker <- words[2]
     } else if (identical(words[1], "dslr-progress")) {
       report(as.double(words[2]), as.double(words[3]))
+    } else if (identical(words[1], "dslr-done")) {
+      worker <- NULL
+      return(invisible())
     }
   }
-  worker <- NULL
 }
 
 answer_request <- function(request, file) {
@@ -96,6 +104,7 @@ answer_request <- function(request, file) {
     dslr_setup_error = function(error) list(failure = "setup", message = error$cause)
   )
   saveRDS(list(reply = reply), file, compress = FALSE)
+  tell("dslr-done")
 }
 
 # Inside rpy2, R runs without Python's lock, and the garbage collector of older reticulate then
