@@ -58,13 +58,14 @@ child_library_path <- function() {
 }
 
 find_python <- function(python) {
-  # reticulate can only embed a Python that comes as a shared library.
+  # reticulate can only embed a Python that comes as a shared library. conda's has one beside it.
   probe <- paste0(
-    "import os, sys, sysconfig as c; ",
+    "import glob, os, sys, sysconfig as c; ",
+    "beside = [glob.glob(sys.base_prefix + '/lib/libpython3*.' + e) for e in ('so', 'dylib')]; ",
     "shared = c.get_config_var('Py_ENABLE_SHARED') or c.get_config_var('PYTHONFRAMEWORK'); ",
     "fits = (", chartr(".", ",", oldest_python), ") <= sys.version_info < (",
     chartr(".", ",", first_unusable_python()), "); ",
-    "sys.exit(not (fits and (shared or os.name == 'nt' or 'conda' in sys.base_prefix)))"
+    "sys.exit(not (fits and (shared or os.name == 'nt' or any(beside))))"
   )
   names <- c("python3", "python", paste0("python3.", 15:11))
   candidates <- if (is.null(python)) setdiff(Sys.which(names), "") else path.expand(python)

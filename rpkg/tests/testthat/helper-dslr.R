@@ -58,6 +58,11 @@ expect_term_as_in_r <- function(term, portable) {
   )
 }
 
+skip_without_pandoc <- function() {
+  testthat::skip_if_not_installed("rmarkdown")
+  testthat::skip_if_not(rmarkdown::pandoc_available())
+}
+
 expect_input_error <- function(code, pattern) {
   testthat::expect_error(code, pattern, class = "dslr_input_error")
 }

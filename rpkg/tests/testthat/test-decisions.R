@@ -67,6 +67,7 @@ test_that("a mids is pooled as the list of its data sets is", {
 })
 
 test_that("the report holds every part, and names from the data stay text", {
+  skip_without_pandoc()
   hostile <- c("<script>alert(1)</script>", "`r stop('run')` | *a* $x$ @b \\(c\\)")
   odd <- data.frame(trial[c("time", "status", "age")], drug = hostile[trial$drug + 1])
   odd[["![x](y) <img src=x>"]] <- c("a\n# b", "</table>", "\u00e9")[factor(trial$stage)]
@@ -98,6 +99,7 @@ test_that("the report holds every part, and names from the data stay text", {
 })
 
 test_that("the report can be a Word document", {
+  skip_without_pandoc()
   file <- withr::local_tempfile(fileext = ".docx")
   dsl_report(toy_fit(formula = Surv(time, status) ~ 1, times = 60), file)
   expect_true("word/document.xml" %in% utils::unzip(file, list = TRUE)$Name)

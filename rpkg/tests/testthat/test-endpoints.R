@@ -75,6 +75,7 @@ test_that("the forest takes named groupings, and draws ratios on a log axis", {
 })
 
 test_that("a trial's report opens with its findings, shows a patient, and has no E-value", {
+  skip_without_pandoc()
   fit <- toy_fit(trial, propensity_model = 0.5, labels = list(event = "death", time = "days"))
   file <- withr::local_tempfile(fileext = ".html")
   patient <- data.frame(age = 71, marker = 1, smoker = TRUE, stage = "II")

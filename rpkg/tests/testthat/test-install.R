@@ -23,6 +23,7 @@ test_that("an Intel Mac gets a NumPy that its torch can use", {
 })
 
 test_that("a fit runs apart on macOS once another OpenMP is loaded, unless told otherwise", {
+  skip_if_not_installed("data.table")
   loadNamespace("data.table")
   expect_true(needs_own_process("fit", "Darwin"))
   expect_false(needs_own_process("fit", "Linux") || needs_own_process("predict", "Darwin"))

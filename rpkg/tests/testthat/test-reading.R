@@ -120,7 +120,7 @@ test_that("every container of imputations gives the pooled fit", {
 
 test_that("the report is the same inside a document, and leaves knitr as it was", {
   skip_if_not_installed("knitr")
-  skip_if_not(requireNamespace("rmarkdown", quietly = TRUE) && rmarkdown::pandoc_available())
+  skip_without_pandoc()
   files <- file.path(withr::local_tempdir(), c("alone.html", "inside.html"))
   dsl_report(reference, files[1])
   document <- c(
