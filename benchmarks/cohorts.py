@@ -11,7 +11,9 @@ from joblib import parallel_config
 from scipy.special import expit, logit
 
 import dslr
+from benchmarks.markers import MARKER_DESIGNS
 from benchmarks.nonlinear import NONLINEAR_DESIGNS
+from benchmarks.set_aside import SET_ASIDE
 from dslr.base.arrays import Array
 from dslr.checks.weak_support import warn_about_support
 from dslr.fitting.build_cohort import build_cohort
@@ -19,6 +21,7 @@ from dslr.fitting.refit import default_scores
 from dslr.fitting.reported_times import resolve_times
 from dslr.fitting.result import Settings
 from dslr.simulation import DESIGNS, PLAIN_DESIGNS, Simulation, _draw
+from dslr.simulation.design import Design
 from dslr.simulation.laws import SharedFrailty, Weibull
 
 _ROWS_PER_HOSPITAL = 30
@@ -131,16 +134,16 @@ LINEAR_DESIGNS = {
 }
 
 
-def _nonlinear(name: str, n: int | None, seed: int) -> Simulation:
-    design = NONLINEAR_DESIGNS[name]
+def _drawn(design: Design, n: int | None, seed: int) -> Simulation:
     return _draw(design, n or design.n, np.random.default_rng(seed))
 
 
+SYNTHETIC = NONLINEAR_DESIGNS | MARKER_DESIGNS | SET_ASIDE
 PATIENT_DESIGNS = [*PLAIN_DESIGNS, *NONLINEAR_DESIGNS]
 
 COHORTS: dict[str, Callable[[int | None, int], Simulation]] = {
     **{name: partial(dslr.simulate_data, name) for name in DESIGNS},
-    **{name: partial(_nonlinear, name) for name in NONLINEAR_DESIGNS},
+    **{name: partial(_drawn, design) for name, design in SYNTHETIC.items()},
     **LINEAR_DESIGNS,
     "small_effect": partial(linear, ratio=0.82),
     "tiny_effect": partial(linear, ratio=0.955),

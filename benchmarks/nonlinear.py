@@ -1,56 +1,42 @@
 """Designs whose log hazard is far from any sum of lines, bends and products of two covariates."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from benchmarks.synthetic import hazard, normal, synthetic, uniform
 from dslr.base.arrays import Array
 from dslr.simulation.baseline_covariates import patients
 from dslr.simulation.clinical_designs import Terms, design
-from dslr.simulation.design import Design
-from dslr.simulation.laws import LateEffect, Law, LogNormal, Weibull
-
-
-def _uniform(rng: np.random.Generator, n: int, width: int) -> pd.DataFrame:
-    return pd.DataFrame(rng.random((n, width))).add_prefix("x")
-
-
-def _normal(rng: np.random.Generator, n: int, width: int, correlation: float = 0.0) -> pd.DataFrame:
-    own, shared = rng.normal(size=(n, width)), rng.normal(size=(n, 1))
-    return pd.DataFrame((1 - correlation) ** 0.5 * own + correlation**0.5 * shared).add_prefix("x")
-
-
-def _hazard(log_ratio: Array) -> Weibull:
-    return Weibull(0.2 * np.exp(log_ratio), 1.2)
+from dslr.simulation.laws import LateEffect, Law, LogNormal
 
 
 def _checkerboard(x: Array, arm: int) -> Law:
     squares = np.sign(x[0] - 0.4) * np.sign(x[1] - 0.55)
-    return _hazard(1.2 * (x[2] - 0.5) + 0.6 * (x[0] - 0.5) + arm * (0.8 * squares - 0.2))
+    return hazard(1.2 * (x[2] - 0.5) + 0.6 * (x[0] - 0.5) + arm * (0.8 * squares - 0.2))
 
 
 def _step_products(x: Array, arm: int) -> Law:
     risk = 0.9 * (x[0] > 0) * (x[1] > -0.4) - 0.8 * (x[2] > 0.5) * (x[3] < 0.3) + 0.3 * x[4]
     effect = 0.9 * (x[1] < 0.2) * (x[5] > 0) - 1.2 * (x[0] > -0.5) * (x[6] > 0.2)
-    return _hazard(risk - 0.2 + arm * (effect - 0.8 * (x[2] < 0) * (x[7] < 0.4)))
+    return hazard(risk - 0.2 + arm * (effect - 0.8 * (x[2] < 0) * (x[7] < 0.4)))
 
 
 def _bump(x: Array, arm: int) -> Law:
     distance = np.hypot(x[0] - 0.4, x[1] - 0.6)
-    return _hazard(x[2] + 0.6 * x[3] - 0.7 + arm * (0.3 - 2 * np.exp(-((distance / 0.27) ** 2))))
+    return hazard(x[2] + 0.6 * x[3] - 0.7 + arm * (0.3 - 2 * np.exp(-((distance / 0.27) ** 2))))
 
 
 def _switching(x: Array, arm: int) -> Law:
     early, late = 1.3 * np.cos(1.5 * x[0]) - 0.4, 1.4 * np.abs(x[1]) - 1.1
-    return LateEffect(_hazard(early + arm * (0.3 * x[2] - 0.8)), 1.8, np.exp(late - early))
+    return LateEffect(hazard(early + arm * (0.3 * x[2] - 0.8)), 1.8, np.exp(late - early))
 
 
 def _hinges(x: Array, arm: int) -> Law:
     risk = 0.6 * np.maximum(x[0] + x[1] + x[2], 0) - 0.4
-    return _hazard(risk + arm * (0.4 - 0.9 * np.maximum(x[3] + x[4] - x[0], 0)))
+    return hazard(risk + arm * (0.4 - 0.9 * np.maximum(x[3] + x[4] - x[0], 0)))
 
 
 def _squared_index(x: Array, arm: int) -> Law:
@@ -60,12 +46,12 @@ def _squared_index(x: Array, arm: int) -> Law:
 
 def _sine(x: Array, arm: int) -> Law:
     risk = 3 * (x[2] - 0.5) ** 2 + 0.8 * x[3] + 0.8 * np.sin(2 * np.pi * x[4] * x[5]) - 0.9
-    return _hazard(risk + arm * (0.2 - 1.1 * np.sin(2 * np.pi * x[0] * x[1])))
+    return hazard(risk + arm * (0.2 - 1.1 * np.sin(2 * np.pi * x[0] * x[1])))
 
 
 def _worst_marker(x: Array, arm: int) -> Law:
     worst = x[:3].max(axis=0)
-    return _hazard(0.8 * worst - 0.6 + 0.3 * x[3] + arm * (0.6 - 1.8 * expit(4 * (worst - 0.8))))
+    return hazard(0.8 * worst - 0.6 + 0.3 * x[3] + arm * (0.6 - 1.8 * expit(4 * (worst - 0.8))))
 
 
 def _three_conditions(x: pd.DataFrame, arm: int) -> Law:
@@ -79,56 +65,38 @@ def _dose_window(x: pd.DataFrame, arm: int) -> Law:
     return z.hazard(arm * (0.3 - 1.6 * np.exp(-2 * (exposure - z.male) ** 2)))
 
 
-def _synthetic(
-    summary: str,
-    n: int,
-    covariates: Callable[[np.random.Generator, int], pd.DataFrame],
-    event: Callable[[Array, int], Law],
-    log_odds: Callable[[Array], Array] = lambda x: 0 * x[0],
-) -> Design:
-    """From functions of the (covariates, patients) array."""
-    return Design(
-        summary,
-        n,
-        covariates,
-        lambda x: log_odds(x.to_numpy().T),
-        lambda x, arm: event(x.to_numpy().T, arm),
-        lambda x, arm: Weibull(0.04 * np.exp(0.3 * x["x2"].to_numpy()), 1.5),
-    )
-
-
 NONLINEAR_DESIGNS = {
-    "checkerboard": _synthetic(
+    "checkerboard": synthetic(
         "benefit and harm in the opposite corners of two covariates",
-        2000, partial(_uniform, width=8), _checkerboard,
+        2000, partial(uniform, width=8), _checkerboard,
     ),
-    "step_products": _synthetic(
+    "step_products": synthetic(
         "five products of two steps, in prognosis and effect",
-        5000, partial(_normal, width=12), _step_products, lambda x: 0.4 * x[0] - 0.4 * x[4],
+        5000, partial(normal, width=12), _step_products, lambda x: 0.4 * x[0] - 0.4 * x[4],
     ),
-    "bump": _synthetic(
+    "bump": synthetic(
         "a benefit within a circle in two covariates",
-        4000, partial(_uniform, width=10), _bump, lambda x: 1.5 * (x[2] - x[0]),
+        4000, partial(uniform, width=10), _bump, lambda x: 1.5 * (x[2] - x[0]),
     ),
-    "switching": _synthetic(
+    "switching": synthetic(
         "one nonlinear risk factor gives way to another midway",
-        2000, partial(_normal, width=10), _switching, lambda x: 0.5 * x[0],
+        2000, partial(normal, width=10), _switching, lambda x: 0.5 * x[0],
     ),
-    "hinges": _synthetic(
+    "hinges": synthetic(
         "hinges of sums of three covariates, in prognosis and effect",
-        1600, partial(_normal, width=10), _hinges, lambda x: 0.3 * (x[1] + x[3]),
+        1600, partial(normal, width=10), _hinges, lambda x: 0.3 * (x[1] + x[3]),
     ),
-    "squared_index": _synthetic(
+    "squared_index": synthetic(
         "log-normal times, set by the square of an index of all covariates",
-        2000, partial(_normal, width=12, correlation=0.2), _squared_index,
+        2000, partial(normal, width=12, correlation=0.2), _squared_index,
     ),
-    "sine": _synthetic(
+    "sine": synthetic(
         "sines of products of two covariates",
-        3000, partial(_uniform, width=10), _sine, lambda x: np.sin(2 * np.pi * x[4] * x[5]) - 0.4,
+        3000, partial(uniform, width=10), _sine, lambda x: np.sin(2 * np.pi * x[4] * x[5]) - 0.4,
     ),
-    "worst_marker": _synthetic(
+    "worst_marker": synthetic(
         "the largest of three markers sets risk, treatment and effect",
-        2500, partial(_normal, width=15), _worst_marker, lambda x: 0.8 * x[:3].max(axis=0) - 0.7,
+        2500, partial(normal, width=15), _worst_marker, lambda x: 0.8 * x[:3].max(axis=0) - 0.7,
     ),
     "three_conditions": design(
         "a benefit only for patients who meet three conditions",

@@ -153,7 +153,7 @@ class Mixture(Law):
 
     first: HazardLaw
     second: Weibull
-    share: float
+    share: Parameter
 
     def survival(self, t: Array) -> Array:
         return (1 - self.share) * self.first.survival(t) + self.share * self.second.survival(t)
