@@ -17,7 +17,7 @@ PATIENTS, REPLICATES = 2000, 10
 SWITCHES = {
     "network": ("dslr.constants.Networks.least_z", np.inf),
     "selected terms": ("dslr.constants.Selection.most_interactions", 0),
-    "smooth terms": ("dslr.constants.Selection.smooth_evidence", np.inf),
+    "screened terms": ("dslr.constants.Selection.most_screened", 0),
 }
 WITHOUT = {"stable": []} | {part: [part] for part in SWITCHES} | {"all three": list(SWITCHES)}
 

@@ -106,7 +106,8 @@ SET_ASIDE = {
     ),
     "cui_3": synthetic(
         "Poisson times, for the event and for censoring",
-        2000, _FIFTEEN, lambda x, arm: Poisson(x[1] ** 2 + x[2] + 6 + arm * (2 * x[0] ** 0.5 - 0.6)),
+        2000, _FIFTEEN,
+        lambda x, arm: Poisson(x[1] ** 2 + x[2] + 6 + arm * (2 * x[0] ** 0.5 - 0.6)),
         _cui_log_odds, lambda x, arm: Poisson(12 + np.logaddexp(0, x[2])),
     ),
     "xu_one": _xu("25 linear risk factors, and one modifier", _xu_sum, lambda x: x[1]),

@@ -1,6 +1,6 @@
 """The priors and every other constant that changes a result.
 
-docs/method.md and docs/priors.md give the formulas, and must quote each value. Values without a
+docs/method.md and the pages it names give the formulas, and must quote each value. Values without a
 source were chosen on the simulated designs of `benchmarks/`. Not here are the thresholds of
 warnings, guards against rounding, and the constants of `prediction/`, which belong to the stored
 formats.
@@ -12,53 +12,35 @@ from typing import TypedDict
 FORMAT_VERSION = 4  # of stored fits and rules
 
 
-class Family(TypedDict, total=False):
-    """The prior of a family of terms, in standard deviations of the log hazard or log odds."""
+class Slab(TypedDict):
+    """The prior of a term that is either 0 or normal."""
 
-    size: float  # of the sum of its terms, at a scale of 1; see `Priors.scale`
-    inclusion: float  # the probability that a term is in the slab
-    slab: float  # what the term then gains
+    inclusion: float  # the probability that it is not 0
+    slab: float  # its standard deviation then, in the log hazard or log odds
 
 
 class Priors:
     """Of the regressions for survival, censoring, entry and treatment."""
 
-    # A family's size is multiplied by 0, or by a half-t(3): (that t's scale, probability of 0).
-    scale = 1, 0.2
-    effect_scales = (0.5, 0.4), scale, (1.5, 0.2)  # all families in the effect share one of these
-    scale_grid = -2, 3.5, 12  # of that multiplier's log2: (first, last, points)
-    no_modification = 0.3  # the probability that nothing modifies the effect
+    # Of each family's size, and of its odds of inclusion: {value: prior probability}.
+    scales = MappingProxyType({0: 0.45, 0.5: 0.25, 1.2: 0.2, 3: 0.08, 7: 0.02})
+    multipliers = MappingProxyType({0.15: 0.35, 1: 0.3, 4: 0.25, 16: 0.1})
+    slab = 0.35  # of a term in the covariates
 
-    log_odds_intercept = Family(inclusion=1, slab=10)
-    log_hazard_intercept = Family(inclusion=1, slab=3)
-    baseline_over_time = Family(size=0.25)
-    mean_effect = Family(inclusion=1, slab=1.0)  # no spike, so that it is hardly shrunk
-    effect_over_time = Family(size=0.12)
-    effect_cosines = 5  # how many terms over time it has
-    early_effect = Family(inclusion=0.02, slab=1.5)  # as after surgery
-    early_steps = 3
-
-    linear = Family(size=0.5, slab=0.5)
-    expected_linear, expected_curves, most_inclusion = 2, 1, 0.2  # in the slab, of all covariates
-    linear_by_arm = Family(size=0.25)  # for censoring and entry
-    propensity = Family(size=0.5)
-    prognosis_over_time = Family(size=0.25)
-    prognosis_as_modifier = Family(size=0.12)  # and the same for its drift over time
-    propensity_as_modifier = Family(size=0.05)
+    log_odds_intercept = Slab(inclusion=1, slab=10)
+    log_hazard_intercept = Slab(inclusion=1, slab=3)
+    mean_effect = Slab(inclusion=1, slab=1.0)  # no spike, so that it is hardly shrunk
+    early_effect = Slab(inclusion=0.02, slab=1.5)  # as after surgery
+    early_steps, effect_cosines = 3, 5  # how many terms over time the effect has
+    linear, modifiers = 0.4, 0.2  # the sizes of the linear terms, in prognosis and in the effect
+    prognosis, modification = 0.25, 0.1  # those of the larger and the smaller other families
     index_offset = 0.05  # added to an index's standard deviation, so that mere noise stays small
+    share_by_slope = 0.15  # of the modifiers' variance; the rest is even
 
-    modifiers_size, modifier_slab, prognostic_slab = 0.2, 0.35, 0.25
-    # A covariate's share of `modifiers_size` is part even, and part by its squared slope.
-    even_share, share_by_slope = 0.7, 0.3
-    inclusion_by_share, most_modifier_inclusion = 0.6, 0.3
-    expected_products, expected_modifying_products = 0.5, 0.2
+    # How many of all candidates are in the slab.
+    expected_linear, expected_modifiers, expected_curves, most_inclusion = 2, 2, 1, 0.2
+    expected_products = 0.5, 0.2  # in prognosis, and in the effect
     least_candidates = 10  # by which an expected number of products is divided
-    main_effect_odds, most_main_effect_inclusion = 3, 0.5  # of a curve that was found in the effect
-
-    nonlinear = Family(size=0.12, inclusion=0.1, slab=0.5)
-    nonlinear_share = 4  # the variances of a covariate's nonlinear terms add up to about 1 / this
-    products = Family(size=0.12)
-    minor = Family(size=0.05)  # of those two in the effect, and of slopes' drifts
     curve_kinds = 0.3, 0.3, 0.3, 0.1  # the probabilities of a line, a hinge, a step and a bump
 
     # That a real feature acts in prognosis, or in a contrast of the arms; times the probability of
@@ -66,9 +48,7 @@ class Priors:
     in_prognosis, in_effect, over_time = 0.6, 0.1, (1, 0.25, 0.08, 0.04)
     in_treatment = 0.99  # the same in the propensity model, where it can act in one way only
     expected_interactions = 0.03, 0.3, 0.15  # of curves in one, two and three covariates
-    interaction_slab = 0.35
-    network_output = Family(inclusion=0.5, slab=1.0)
-    smooth_size = 0.1
+    network_output = Slab(inclusion=0.5, slab=1.0)
 
     plain_ridge = 1.0  # of the plain Cox and logistic models: it only keeps them finite
 
@@ -77,6 +57,7 @@ class Solver:
     """Of expectation propagation, which runs for a fixed number of sweeps."""
 
     revising_steps, sweeps = 2, 2  # the first Newton steps, and the sweeps in each
+    last_sweeps = 3  # in their place, in the last fit of the survival model
     damping = 0.7  # the weight of a new log precision against the old
     tolerance = 1.0  # in log posterior, for a last Newton step that is taken unchecked
 
@@ -85,21 +66,19 @@ class Selection:
     """Of the candidate terms. Evidence is in log Bayes factors, or log posterior odds."""
 
     searched_rows = 50_000  # the most that choose a model's terms; all estimate the coefficients
-    # Covariates with a linear term in the effect; with nonlinear terms; with pairwise products.
-    modifiers, nonlinear_covariates, paired_covariates = 40, 10, 8
-    use_bonus, most_uses = 0.05, 4  # added to a slope in ranking them, for each use in a product
+    drifting = 10  # the most prognostic covariates, whose slopes may change over time
+    leading = 40  # the most prognostic covariates, whose products are searched
 
     fewest_bins, most_bins = 64, 256  # quantile bins of a covariate
     finely_binned = 200  # the most columns with more bins: a table of steps grows as their square
     least_in_bin = 8  # so that a stored model holds no one patient's value
-    cosines, largest_cosine = 3, 2.5  # of a covariate's rank; it has as many nonlinear terms
+    cosines, largest_cosine = 3, 2.5  # of a covariate's rank
     hinge_knots = -0.67, 0, 0.67  # in the normal score
     bump_centres, bump_widths = (0.2, 0.8, 7), (0.17, 0.3)  # in the rank: (first, last, points)
     least_spread = 0.5  # by which a candidate curve is divided
 
     most_screened = 8  # of curves, and of products
     screened_evidence, screened_odds = 0.5, -4  # the least that one of them has
-    inclusion_updates = 3  # empirical Bayes updates of the products' inclusion probability
 
     most_interactions = 12
     log_odds_to_backfit, log_odds_to_enter, log_odds_to_continue = -5, -2, 0
@@ -112,16 +91,6 @@ class Selection:
     adjusted_precision = 4.0  # of their coefficients
     offset_optimism = 1.0  # minus the log Occam factor of the constant in each curve of a product
     screened_inclusion = 0.02  # a rarer pattern is tried only in what another one has found
-    walk_evidence = 15  # from which a curve may be a random walk over the bins
-    walk_margin = 4  # by which that walk must beat the single curves
-    walk_steps, walk_size = 64, 3  # its standard deviation end to end, over the curve's height
-
-    smooth_evidence = 2.5
-    smooth_multiples = 1, 2, 4  # of `Priors.smooth_size`, at which that is tested
-    surface_covariates, surface_order = 4, 4
-    least_surface_share = 0.02  # of the largest term's prior variance
-    link_quantiles, link_slope = (0.1, 0.3, 0.5, 0.7, 0.9), 2
-    least_linked = 0.1  # the least standard deviation of an index that gets a link
 
 
 class Networks:
@@ -141,7 +110,6 @@ class Networks:
     bias_size = 0.5  # at the start, so that the units have their kinks at different places
     averaging = 0.9  # the decay rate of the moving average of the weights, which is what is kept
     largest_move = 5.0  # in the log hazard; keeps the loss of a diverging network finite
-    held_out_rows = 2500  # the most in each part on which a loss is measured
     promising_z = 3  # of an output in the effect, for a fold's networks to train at full length
     least_z, largest_output = 1.5, 50  # of an output that enters the regression
 
@@ -159,14 +127,11 @@ class PaperMethod:
 
 
 class Misfit:
-    """Patients' intervals gain these multiples of the variance that each kind of term explains."""
+    """Of patients' intervals."""
 
-    smooth, curvature, screened = 2.0, 1.0, 0.15  # smooth terms fit only part of what they detect
-    shape_error = 0.35  # of a selected term, times the relative error of its shape
-    index_drift = 0.75  # hazards that are not proportional are a sign of the wrong scale
-    mean_effect = 0.125, 0.75  # of its posterior variance: in prognosis, and in the effect
     time_course = 0.25  # the relative error of the effect's course over time, shared by all
-    patients = 400  # over whom those variances are taken
+    groups = 10  # of patients, in the measure of lack of fit
+    patients = 400  # over whom the variance that terms explain is taken
     draws = 400  # from the posterior, behind each interval; the splits share them
 
 
@@ -182,7 +147,8 @@ class StackedNetwork:
 
 class Stack:
     patients = 200_000  # the most on whom the networks and the slopes are fitted
-    no_gain, slopes = 0.85, (0.25, 1.25, 21)  # a slope's prior: at 0, or on (first, last, points)
+    # A slope's prior: the probabilities of 0 and of 1, and the rest on (first, last, points).
+    none_or_all, slopes = (0.87, 0.065), (0.25, 1.25, 21)
     least_variance = 0.01  # of a pseudo-outcome, in its weight in the loss, over the largest
     network_dependence = 2  # on the variance of the network's slope, as the folds train each other
     least_variation = 0.1  # the weights' coefficient of variation, below which they change nothing

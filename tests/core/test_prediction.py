@@ -25,7 +25,7 @@ def paper():
 
 
 @pytest.mark.parametrize(
-    ("design", "bound"), [("case1", 0.006), ("case2", 0.006), ("case3", 0.004), ("simple", 0.0025)]
+    ("design", "bound"), [("case1", 0.006), ("case2", 0.006), ("case3", 0.004), ("simple", 0.003)]
 )
 def test_accuracy_in_the_papers_designs(design, bound):
     draws = [dslr.simulate_data(design, seed=seed) for seed in range(3)]

@@ -135,7 +135,8 @@ def test_a_slope_is_the_posterior_mean_of_a_weighted_regression():
     loss = Loss(y.reshape(1, 1, 1, n), np.eye(1), weight, cluster, fold)
     found = loss.slopes(np.zeros((1, 1, 1, n)), step.reshape(1, 1, 1, n), dependence=2)
 
-    slopes, prior = np.r_[0, np.linspace(0.25, 1.25, 21)], np.r_[0.85, np.full(21, 0.15 / 21)]
+    slopes = np.r_[0, 1, np.linspace(0.25, 1.25, 21)]
+    prior = np.r_[0.87, 0.065, np.full(21, 0.065 / 21)]
     for (mean, _), rows in zip(found, [fold[0] >= 0, fold[0] != 0, fold[0] != 1], strict=True):
         v, d, r = weight[rows], step[rows], y[rows]
         estimate = (v * d) @ r / (v @ d**2)

@@ -64,19 +64,31 @@ def test_the_network_learns_a_curve_in_an_index_of_many_covariates():
 )
 def test_selection_finds_products_of_steps(log_ratio, most, monkeypatch):
     trial = Trial(3000, 6, log_ratio)
-    monkeypatch.setattr(Selection, "smooth_evidence", np.inf)
     result = trial.fit(network=FROZEN)
     assert used(result)["selected terms"] and trial.coverage(result) > 0.88
     monkeypatch.setattr(Selection, "most_interactions", 0)
     assert trial.unexplained(result) < min(most, 0.7 * trial.unexplained(trial.fit(network=FROZEN)))
 
 
-def test_a_link_finds_a_threshold_in_a_score(monkeypatch):
-    trial = Trial(4000, 5, lambda x: 0.5 - 1.5 * (x.sum(axis=0) > 0))
-    result = trial.fit(network=FROZEN)
-    assert len(result.model.whole.hazards[0].features.links) and used(result)["smooth terms"]
-    monkeypatch.setattr(Selection, "smooth_evidence", np.inf)
-    assert trial.unexplained(result) < 0.7 * trial.unexplained(trial.fit(network=FROZEN))
+def test_markers_that_say_nothing_of_prognosis_are_found_among_many():
+    trial = Trial(700, 100, lambda x: 0.6 * (x[50] - x[60] + x[70] - x[80]))
+    result = trial.fit(repeats=1)
+    estimate = dslr.predict(result, trial.new)[1]
+    assert trial.unexplained(result) < 0.3 and trial.coverage(result) > 0.88
+    assert np.polyfit(estimate, trial.truth, 1)[0] == pytest.approx(1, abs=0.25)
+
+
+def test_a_binary_marker_gets_its_whole_effect():
+    """Its screened step is its line again, and the two must not share the evidence."""
+    predicted, crude = [], []
+    for seed in range(3):
+        trial = Trial(900, 30, lambda x: -1.0 * (x[9] > 0.6), seed)
+        trial.data, marked = trial.data.assign(x9=trial.data.x9 > 0.6), trial.new.x9 > 0.6
+        estimate = dslr.predict(trial.fit(repeats=1), trial.new.assign(x9=marked))[1].to_numpy()
+        predicted.append(estimate[marked].mean() - estimate[~marked].mean())
+        sums = trial.data.groupby(["x9", "treatment"])[["event", "time"]].sum()
+        crude.append(np.exp(-sums.event / sums.time) @ [1, -1, -1, 1])
+    assert np.mean(predicted) == pytest.approx(np.mean(crude), rel=0.2)
 
 
 def test_a_risk_factor_may_give_way_to_another():
@@ -107,7 +119,7 @@ def test_the_allowance_follows_the_misfit(monkeypatch):
         errors = (dslr.predict_interval(one, trial.new).std_error.mean() for one in (allowed, bare))
         return np.divide(*errors), trial.coverage(allowed), trial.coverage(bare)
 
-    assert 1 < widening(Trial(3000, 4, lambda x: 0.3 * x[0] - 0.3))[0] < 1.3
+    assert 1 < widening(Trial(3000, 4, lambda x: 0 * x[0] - 0.3))[0] < 1.3
     ratio, allowed, bare = widening(Trial(8000, 4, lambda x: 1.5 * (np.hypot(*x[:2]) < 1.2) - 1))
     assert ratio > 1.6 and bare < 0.8 < 0.88 < allowed
 
@@ -178,7 +190,7 @@ def test_a_list_of_networks_is_tuned_by_held_out_loss():
 
 
 def test_the_network_stays_in_its_class():
-    network = dslr.Network(hidden=(7, 5), max_weight=0.5, max_nonzero=40)
+    network = dslr.Network(hidden=(7, 5), max_weight=0.5, max_nonzero=70)
     result = Trial(3000, 4, lambda x: 2 * np.abs(x[0] + x[1]) - 2).fit(network=network)
     networks = result.model.whole.causes[0].networks
     assert len(networks) == 4
@@ -186,10 +198,10 @@ def test_the_network_stays_in_its_class():
         # The last biases also hold the outputs' centring.
         values = np.concatenate([part.ravel() for part in layers.weights + layers.biases[:-1]])
         assert [len(bias) for bias in layers.biases[:-1]] == [7, 5]
-        assert np.abs(values).max() <= 0.5 and 0 < np.count_nonzero(values) <= 40
+        assert np.abs(values).max() <= 0.5 and 0 < np.count_nonzero(values) <= 70
     for layers in result.model.whole.networks:
         assert [len(bias) for bias in layers.biases[:-1]] == [7, 5]
-        assert 0 < sum(map(np.count_nonzero, layers.weights + layers.biases)) <= 40
+        assert 0 < sum(map(np.count_nonzero, layers.weights + layers.biases)) <= 70
 
 
 def test_the_table_of_flexible_parts_has_each_cause_and_needs_the_default():

@@ -14,7 +14,7 @@ from scipy.stats import multivariate_normal
 from dslr.constants import Priors
 from dslr.core.risk_sets import baseline_hazard
 from dslr.core.sample import Sample
-from dslr.hazard_model import likelihoods, posterior
+from dslr.hazard_model import likelihoods
 from dslr.hazard_model.clock import (
     estimate_clock,
     event_share,
@@ -55,49 +55,31 @@ def regression(sample):
 
 @pytest.mark.parametrize("correlation", [0, 0.3])
 @pytest.mark.parametrize("z", [[0.5, -1, 0.2, 0.8], [2.5, 0.3, -0.5, 1], [3, -2.5, 2, 4]], ids=str)
-def test_the_posterior_is_near_the_exact_mixture_over_every_case(z, correlation, monkeypatch):
-    monkeypatch.setattr(posterior, "_REVISING_STEPS", 5)
+def test_the_posterior_is_near_the_exact_mixture_over_every_case(z, correlation):
     noise = 0.01 * (correlation + (1 - correlation) * np.eye(4))
     observed, information, ones = 0.1 * np.array(z), np.linalg.inv(noise), np.ones(4)
-    prior = Prior(0 * ones, 0.01 * ones, np.arange(4), 0.1 * ones, 0.16 * ones, ones < 0)
 
     def expand(b):
         gradient = information @ (observed - b)
         return Quadratic(-gradient @ (observed - b) / 2, gradient, information)
 
     log_weights, means, squares = [], [], []
-    rungs = zip(posterior._SCALES, posterior._ANY_FAMILY, strict=True)
-    for (rung, chance), out in product(rungs, product([0, 1], repeat=4)):
-        variance = np.diag(0.01 * rung**2 + 0.16 * np.array(out))
-        gain = variance @ np.linalg.inv(variance + noise)
-        evidence = multivariate_normal.logpdf(observed, cov=variance + noise)
-        log_weights.append(evidence + np.log(chance * np.prod(np.where(out, 0.1, 0.9))))
+    for scale, multiplier, *out in product(Priors.scales, Priors.multipliers, *[[0, 1]] * 4):
+        variance = np.diag(0.01 * scale**2 + 0.16 * np.array(out))
+        gain, inclusion = variance @ np.linalg.inv(variance + noise), multiplier / (9 + multiplier)
+        chance = Priors.scales[scale] * Priors.multipliers[multiplier]
+        chance *= np.prod(np.where(out, inclusion, 1 - inclusion))
+        log_weights.append(
+            multivariate_normal.logpdf(observed, cov=variance + noise) + np.log(chance)
+        )
         means.append(gain @ observed)
         squares.append(means[-1] ** 2 + np.diag(gain @ noise))
     mean, square = (softmax(log_weights) @ np.array(each) for each in (means, squares))
-    found = fit_posterior(expand, prior, 0 * ones, ones)
+    prior = Prior(0 * ones, 0.01 * ones, 0.1 * ones, 0.16 * ones)
+    found = fit_posterior(expand, prior, 0 * ones, ones, sweeps=5)
     np.testing.assert_allclose(found.mean, mean, atol=0.025 if correlation else 1e-4)
     spread = np.sqrt(found.covariance().diagonal())
     np.testing.assert_allclose(spread, np.sqrt(square - mean**2), rtol=0.2 if correlation else 0.02)
-
-
-@pytest.mark.parametrize("z", [[0.3, -0.5, 0.2], [2, 2.2, 1.8]], ids=str)
-def test_the_probability_of_no_modification_is_near_the_exact_one_despite_collinearity(z):
-    noise = np.linalg.inv(100 * (0.8 + 0.2 * np.eye(3)))
-    observed, information, ones = 0.05 * np.array(z), np.linalg.inv(noise), np.ones(3)
-    prior = Prior(0 * ones, 0.01 * ones, np.arange(3), 0 * ones, 0 * ones, ones > 0)
-
-    def expand(b):
-        gradient = information @ (observed - b)
-        return Quadratic(-gradient @ (observed - b) / 2, gradient, information)
-
-    variances = (noise + 0.01 * scale**2 * np.eye(3) for scale in posterior._SCALES)
-    evidence = np.array([multivariate_normal.pdf(observed, cov=each) for each in variances])
-    none = Priors.no_modification
-    some = (1 - none) * posterior._EFFECT_FAMILIES.mean(axis=0) @ evidence
-    exact = none * evidence[0] / (none * evidence[0] + some)
-    found = fit_posterior(expand, prior, 0 * ones, ones).no_modification
-    assert found == pytest.approx(exact, abs=0.06)
 
 
 @pytest.mark.parametrize("tied", [False, True])
@@ -162,8 +144,8 @@ def test_the_search_finds_a_step_and_a_product_and_keeps_their_small_prior():
     sample, shapes = cohort(4000)
     step, pair = sample.x[:, 2] > 0.5, sample.x[:, 0] * sample.x[:, 1]
     residual = 0.6 * step + 0.3 * pair + np.random.default_rng(3).normal(size=4000)
-    search = Search(shapes, sample.bins, residual, np.ones(4000), 0.3)
-    curves = search.curves(np.full(3, 0.1), adjust_for_linear=False)
+    search = Search(shapes, sample.bins, residual, np.ones(4000))
+    curves = search.curves(0.1, adjust_for_linear=False)
     products = search.products(np.arange(3), 0.5)
     assert curves.columns[0, 0] == 2 and products.columns[0].tolist() == [0, 1]
     assert np.corrcoef(curves.tables[0, 0][sample.bins[:, 2]], step)[0, 1] > 0.97

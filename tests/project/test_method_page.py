@@ -7,12 +7,15 @@ from programs import ROOT
 
 from dslr import constants
 
-PAGES = "docs/method.md", "docs/priors.md", "docs/inference.md"
+PAGES = "docs/method.md", "docs/priors.md", "docs/searches.md", "docs/inference.md"
 
 
 def written(value):
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} {written(each)}" for key, each in value.items())
+        return ", ".join(
+            f"{key}{'' if isinstance(key, str) else ':'} {written(each)}"
+            for key, each in value.items()
+        )
     if isinstance(value, tuple):
         return ", ".join(f"({written(v)})" if isinstance(v, tuple) else written(v) for v in value)
     return f"{value:g}"
@@ -24,7 +27,7 @@ def test_the_pages_quote_each_constant_with_its_current_value():
         for group in vars(constants).values()
         if isinstance(group, type)
         and group.__module__ == constants.__name__
-        and group is not constants.Family
+        and group is not constants.Slab
         for name, value in vars(group).items()
         if not name.startswith("_")
     }

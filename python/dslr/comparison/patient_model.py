@@ -86,7 +86,7 @@ class PatientModel:
         level = number("level", level, 0, 1)
         answers = [self._intervals(place, x, times, level) for place in range(len(self.models))]
         columns, span = pool_intervals(answers, level), self.scale.span(times)
-        columns[2:] = np.clip(columns[2:], self.least * span, span)
+        columns[[0, 2, 3]] = np.clip(columns[[0, 2, 3]], self.least * span, span)
         if self.sign < 0:
             columns[[0, 2, 3]] = 0 - columns[[0, 3, 2]]
         return columns

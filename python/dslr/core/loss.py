@@ -16,9 +16,13 @@ from dslr.constants import Stack
 from dslr.core.folds import each_fold
 from dslr.prediction.stacked_model import across_arms
 
-_SLAB = np.linspace(*Stack.slopes)
-_SLOPES = np.append(0, _SLAB)
-_LOG_PRIOR = np.log(np.append(Stack.no_gain, np.full(len(_SLAB), (1 - Stack.no_gain) / len(_SLAB))))
+_BETWEEN = np.linspace(*Stack.slopes)
+_SLOPES = np.append([0, 1], _BETWEEN)
+_LOG_PRIOR = np.log(
+    np.append(
+        Stack.none_or_all, np.full(len(_BETWEEN), (1 - sum(Stack.none_or_all)) / len(_BETWEEN))
+    )
+)
 _TINY = 1e-30
 
 

@@ -33,17 +33,13 @@ class _Product(NamedTuple):
     columns: list[int]
     tables: list[Array]
     inclusion: Array  # the prior probability of each pattern, given the evidence in the others
-    shape_error: float  # about the mean square of its shape's error, over its own
 
 
 def add_interactions(
     model: Regression, shapes: Shapes, columns: Array, patterns: Patterns
-) -> tuple[slice, Array]:
-    """Add the likeliest product of `columns` and refit, until none is likely.
-
-    Returns the new terms, and each one's `shape_error`.
-    """
-    first, shape_errors = len(model.feature), []
+) -> slice:
+    """Add the likeliest product of `columns` and refit, until none is likely."""
+    first = len(model.feature)
     cosines = np.array([shapes.cosines[c].T[:, model.sample.bins[:, c]] for c in columns])
     for _ in range(Selection.most_interactions):
         search = _Search(model, shapes, columns, cosines, patterns)
@@ -55,12 +51,11 @@ def add_interactions(
             break
         feature = model.products(np.array([best.columns]), np.array([best.tables]))
         for contrast, profile, inclusion in zip(*patterns[:2], best.inclusion, strict=True):
-            model.add(feature, contrast, profile, inclusion=inclusion, slab=Priors.interaction_slab)
-        shape_errors += [best.shape_error] * len(best.inclusion)
+            model.add(feature, contrast, profile, inclusion=inclusion, slab=Priors.slab)
         model.fit()
         if best.log_odds < Selection.log_odds_to_continue:
             break
-    return slice(first, len(model.feature)), np.array(shape_errors)
+    return slice(first, len(model.feature))
 
 
 class _Search:
@@ -148,6 +143,8 @@ class _Search:
                 optimism -= log_occam
             tables[0] = tables[0] / _scale(self.values(columns, tables))
             product, mixture = self._weigh(columns, tables, optimism)
+            if product.log_odds < Selection.log_odds_to_backfit:
+                break
         return product
 
     def plain(self, pair: list[int]) -> _Product:
@@ -197,18 +194,8 @@ class _Search:
             information = sums[:, 1] @ tables**2 - (overlap**2).sum(axis=0)
             return np.maximum(information, 0), sums[:, 0] @ tables - explained @ overlap
 
-        curve, _, *factors = mean_curve(self.shapes, column, test, Priors.interaction_slab**2)
-        evidence, log_occam = map(float, factors)
-        if evidence > Selection.walk_evidence:
-            information = np.diag(sums[:, 1]) - shared.T @ shared
-            by_bin = information, sums[:, 0] - explained @ shared
-            walk, walk_evidence = _random_walk(*by_bin, np.abs(curve).max())
-            if walk_evidence > evidence + Selection.walk_margin:
-                own = log_bayes_factor(
-                    *test(2 * walk[:, None] / np.abs(walk).max()), Priors.interaction_slab**2
-                )
-                curve, evidence, log_occam = walk, walk_evidence, min(walk_evidence - own.item(), 0)
-        return root[:, 0] @ (explained - shared @ curve), curve, evidence, log_occam
+        curve, _, evidence, log_occam = mean_curve(self.shapes, column, test)
+        return root[:, 0] @ (explained - shared @ curve), curve, float(evidence), float(log_occam)
 
     def _weigh(
         self, columns: list[int], tables: list[Array], optimism: float
@@ -225,16 +212,12 @@ class _Search:
         residual = np.hstack([-slopes, np.ones((len(slopes), 1))])
         information = np.maximum((residual * gram[:, -1]).sum(axis=1), 0)
         score = (residual * (self.score @ features.T)).sum(axis=1)
-        factor = log_bayes_factor(information, score, Priors.interaction_slab**2)
+        factor = log_bayes_factor(information, score, Priors.slab**2)
         evidence = _if_included(factor, self.inclusion)
         log_odds = self._log_prior(len(columns)) - optimism + evidence.sum()
-        inclusion, shape_error = (
-            self.inclusion * expit(log_odds - evidence),
-            optimism / max(evidence.sum(), optimism, 1),
-        )
-        product = _Product(log_odds, columns, tables, inclusion, shape_error)
+        product = _Product(log_odds, columns, tables, self.inclusion * expit(log_odds - evidence))
         included = self.inclusion * np.exp(factor - evidence)
-        return product, included * score / (information + Priors.interaction_slab**-2) + 1e-12
+        return product, included * score / (information + Priors.slab**-2) + 1e-12
 
     def _adjusted(self, columns: list[int]) -> Array:
         return np.vstack([self.adjusted, self.sample.x[:, columns].T])
@@ -243,19 +226,6 @@ class _Search:
         expected = Priors.expected_interactions[count - 1]
         candidates = max(comb(len(self.columns), count), Priors.least_candidates)
         return float(np.log(expected / candidates))
-
-
-def _random_walk(information: Array, score: Array, height: float) -> tuple[Array, float]:
-    """The posterior mean of a random walk over the bins, and its log Bayes factor.
-
-    With the walk W z for standard normal z, P = W' information W + 1 and s = W' score, they are
-    W P^-1 s and (s' P^-1 s - log det P) / 2. `information` is (bins, bins).
-    """
-    walk = np.tri(len(score), k=-1)[:, :: max(len(score) // Selection.walk_steps, 1)]
-    walk = (walk - walk.mean(axis=0)) * Selection.walk_size * height / np.sqrt(walk.shape[1])
-    precision, score = walk.T @ information @ walk + np.eye(walk.shape[1]), score @ walk
-    steps = np.linalg.solve(precision, score)
-    return walk @ steps, (score @ steps - np.linalg.slogdet(precision)[1]) / 2
 
 
 def _if_included(log_factor: Array, inclusion: Array) -> Array:

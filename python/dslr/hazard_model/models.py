@@ -8,15 +8,14 @@ from itertools import combinations
 import numpy as np
 
 from dslr.base.arrays import Array, row_chunks
-from dslr.constants import Priors
+from dslr.constants import Priors, Solver
 from dslr.core.network_settings import Network
 from dslr.core.sample import Sample
 from dslr.hazard_model import families, likelihoods
 from dslr.hazard_model.clock import estimate_clock, jump_times
 from dslr.hazard_model.contrasts import Contrasts
 from dslr.hazard_model.interactions import add_interactions
-from dslr.hazard_model.lack_of_fit import add_smooth_terms
-from dslr.hazard_model.misfit import FlexibleTerms, measure_misfit, misfit_covariance
+from dslr.hazard_model.misfit import Explained, misfit_covariance
 from dslr.hazard_model.network_terms import add_network_terms, learn_network_terms
 from dslr.hazard_model.posterior import normal_draws
 from dslr.hazard_model.regression import Patterns, Regression, stack_products
@@ -52,7 +51,7 @@ def _fit_log_odds(sample: Sample, shapes: Shapes) -> Predictor:
     model.fit()
     columns = families.strongest(model.coefficients[linear])
     add_interactions(model, shapes, columns, _ONE_PATTERN)
-    families.add_screened_prognosis(model, shapes, columns)
+    families.add_screened_terms(model, shapes, columns, np.empty((0, 1)))
     model.fit(sample)
     return model.predictor()
 
@@ -97,32 +96,23 @@ def fit_survival(
     if networks:
         patterns = families.patterns(2 * arm.dense, clock)
         learned = learn_network_terms(model, patterns, networks, whole, rng)
-    selected, shape_error = add_interactions(
-        model, shapes, columns, families.patterns(arm.sparse, clock)
-    )
-    families.add_screened_prognosis(model, shapes, columns)
-    families.add_screened_modifiers(model, shapes, arm.sparse, strength)
-    screened = slice(selected.stop, len(model.feature))
+    selected = add_interactions(model, shapes, columns, families.patterns(arm.sparse, clock))
+    families.add_screened_terms(model, shapes, columns, arm.sparse)
     families.add_linear_modifiers(model, arm.sparse, strength)
-    index_drift = families.add_indices(model, arm, clock, prognosis, propensity)
+    families.add_drifts(model, clock, columns)
+    families.add_prognostic_index(model, arm, clock, prognosis)
     from_network, sample = add_network_terms(model, learned, sample)
-    model.fit()
-    smooth = add_smooth_terms(model, shapes, arm)
-    curvature = families.add_curvature(model, shapes, arm.dense, clock, strength)
 
-    posterior = model.fit(sample)
-    covariance = posterior.covariance()
-    fitted = replace(model.predictor(), coefficients=posterior.estimate())
+    posterior, fitted = model.fit(sample, Solver.last_sweeps), model.predictor()
     hazard = Hazard(clock, fitted, learned.networks if learned else (), np.empty(0))
-    flexible = FlexibleTerms(
-        from_network, selected, shape_error, screened, index_drift, smooth, curvature
-    )
-    added_variance, sizes = measure_misfit(model, hazard, covariance, flexible, arm)
-    covariance += misfit_covariance(fitted, added_variance, arm)
+    explained, covariance = Explained(model, hazard, arm), posterior.covariance()
+    covariance += misfit_covariance(model, explained, covariance)
     # New patients' limits must not move with the seed. The folds' errors average out over splits.
     points = np.random.default_rng(0) if whole else rng
     fitted = replace(fitted, draws=normal_draws(posterior.mean, covariance, draws, points))
-    return replace(hazard, terms=fitted, flexible=sizes)
+    # The last part, the smooth terms, is in stored fits alone.
+    sizes = [explained.by(from_network), explained.by(selected), np.zeros(2)]
+    return replace(hazard, terms=fitted, flexible=np.sqrt(sizes))
 
 
 def _start(sample: Sample, clock: Clock) -> tuple[Regression, Contrasts]:

@@ -16,7 +16,7 @@ from dslr.constants import Networks, Priors
 from dslr.core.folds import assign_folds
 from dslr.core.network_settings import Network
 from dslr.core.sample import Sample
-from dslr.hazard_model.poisson import Rows, train_by_fold
+from dslr.hazard_model.poisson import Rows, loss, train_by_fold
 from dslr.hazard_model.regression import Patterns, Regression
 from dslr.prediction.layers import Layers
 
@@ -67,9 +67,9 @@ def learn_network_terms(
                 train_by_fold(data, profile, fold, own, np.random.default_rng(seed))
                 for own in (choice.filled_from(default) for choice in choices)
             ]
-            losses = np.nan_to_num([curve.held_out_loss[-1] for _, curve in tried], nan=np.inf)
-            trained, _ = tried[losses.argmin()]
-            outputs = _held_out(trained, sample.x, fold)
+            held_out = [_held_out(each, sample.x, fold) for each in tried]
+            losses = np.nan_to_num([loss(data, each, profile) for each in held_out], nan=np.inf)
+            trained, outputs = tried[losses.argmin()], held_out[losses.argmin()]
             z = _z_beyond_linear(sample.x, outputs, *cells.along(patterns.by_cell()))
             used = (z > Networks.least_z) & (np.abs(outputs).max(axis=0) < Networks.largest_output)
         if not (z[np.ptp(contrast, axis=1) > 0] > Networks.promising_z).any():

@@ -15,9 +15,7 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.constants import Networks
 from dslr.core.batches import Adam, batches, initial_weights, member_layers, within_class
-from dslr.prediction.layers import Layers, TrainingCurve
-
-_CHECKS = 4  # of the losses, for the training curve
+from dslr.prediction.layers import Layers
 
 
 class Rows(NamedTuple):
@@ -32,13 +30,10 @@ class Rows(NamedTuple):
 
 def train_by_fold(
     data: Rows, profile: Array, fold: Array, network: Any, rng: np.random.Generator
-) -> tuple[list[Layers], TrainingCurve]:
+) -> list[Layers]:
     """A network without each fold, by Adam for a fixed number of steps. No early stopping."""
     folds = range(fold.max() + 1)
     training = [np.flatnonzero(fold != k) for k in folds]
-    held_out = [np.flatnonzero(fold == k) for k in folds]
-    count = min(len(fold) // len(folds), Networks.held_out_rows)
-    checked = [data.take(next(batches(part, count, rng))) for part in (training, held_out)]
     units = [data.x.shape[1], *network.hidden, len(profile)]
     flat, shapes = initial_weights(units, len(folds), rng)
     kept, gradient = np.zeros((2, *flat.shape), np.float32)
@@ -49,8 +44,7 @@ def train_by_fold(
         bias[:] = rng.normal(0, Networks.bias_size, bias.shape)
 
     size, patients = min(network.batch_size, *map(len, training)), max(map(len, training))
-    steps_per_epoch = -(-patients // size)
-    steps, history = network.epochs * steps_per_epoch, []
+    steps = network.epochs * -(-patients // size)
     adam = Adam(flat, Networks.adam, 1e-6)
     for step, rows in zip(range(1, steps + 1), batches(training, size, rng), strict=False):
         _backpropagate(parameters, data.take(rows), profile, gradients)
@@ -59,11 +53,13 @@ def train_by_fold(
         rate = network.learning_rate * (1 - (1 - Networks.last_rate) * step / steps)
         adam.step(gradient, rate, network)
         kept += max(1 - Networks.averaging, 1 / step) * (flat - kept)
-        if step % -(-steps // _CHECKS) == 0 or step == steps:
-            within_class(kept, network)
-            losses = (_loss(averaged, one, profile) for one in checked)
-            history.append([step / steps_per_epoch, *losses])
-    return [member_layers(averaged, k) for k in folds], TrainingCurve(*np.array(history).T.copy())
+    within_class(kept, network)
+    return [member_layers(averaged, k) for k in folds]
+
+
+def loss(data: Rows, outputs: Array, profile: Array) -> float:
+    move = np.minimum(outputs * data.contrast @ profile, Networks.largest_move)
+    return float((data.weight * (np.expm1(move) - move) - data.score * move).sum(dtype=float))
 
 
 def _views(flat: Array, shapes: list[tuple[int, int]]) -> list[Array]:
@@ -82,11 +78,6 @@ def _forward(parameters: list[Array], data: Rows, profile: Array) -> tuple[list[
     values *= data.contrast
     move = values @ profile
     return inputs, np.minimum(move, Networks.largest_move, out=move)
-
-
-def _loss(parameters: list[Array], data: Rows, profile: Array) -> float:
-    move = _forward(parameters, data, profile)[1]
-    return float((data.weight * (np.expm1(move) - move) - data.score * move).sum(axis=2).mean())
 
 
 def _backpropagate(parameters: list[Array], data: Rows, profile: Array, out: list[Array]) -> None:

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dslr.base.arrays import Array
-from dslr.constants import Priors, Selection
+from dslr.constants import Priors, Selection, Solver
 from dslr.core.sample import Sample
 from dslr.hazard_model.design_matrix import Design
 from dslr.hazard_model.likelihoods import Likelihood
 from dslr.hazard_model.posterior import Posterior, Prior, fit_posterior
-from dslr.prediction.hazard_member import KNOTS, LinkedFeatures
-from dslr.prediction.predictor import Predictor
+from dslr.prediction.predictor import Features, Predictor
 
 
 class Patterns(NamedTuple):
@@ -37,11 +36,6 @@ class Cells(NamedTuple):
     weight: Array
     arm: Array
 
-    def in_contrasts(self, contrasts: Array) -> tuple[Array, Array]:
-        """The same for terms that are flat over time, each (contrasts, patients)."""
-        codes = contrasts[:, self.arm].astype(np.float32)
-        return codes * self.score.sum(axis=0), codes**2 * self.weight.sum(axis=0)
-
     def along(self, patterns: Array) -> tuple[Array, Array]:
         """The same along (patterns, arms, steps) directions, each (patterns, patients)."""
         score, weight = np.zeros((2, len(patterns), len(self.arm)), np.float32)
@@ -59,8 +53,7 @@ class Regression:
         self.width = sample.x.shape[1]
         self.linear = 1 + np.arange(self.width)
         no_products = np.empty((0, 2), int), np.empty((0, 2, 0), np.float32)
-        no_indices = np.empty((1 + self.width, 0)), np.empty((0, len(KNOTS)))
-        self.features = LinkedFeatures(*no_products, *no_indices)
+        self.features = Features(*no_products, np.empty((1 + self.width, 0)))
         self.feature, self.coefficients = np.empty(0, int), np.empty(0)
         self.contrast, self.profile = np.empty((0, arms)), np.empty((0, steps))
         self.priors: list[Prior] = []
@@ -93,14 +86,6 @@ class Regression:
         self.features = replace(old, indices=np.column_stack([slopes, old.indices]))
         return np.array([-self.features.indices.shape[1]])
 
-    def linked(self, slopes: Array, links: Array) -> Array:
-        """New features, curves in one index, and their numbers. No plain index may follow them."""
-        old = self.features
-        slopes = np.pad(slopes, (0, len(old.indices) - len(slopes)))
-        indices = np.column_stack([*[slopes] * len(links), old.indices])
-        self.features = replace(old, indices=indices, links=np.vstack([links, old.links]))
-        return np.arange(len(links)) - indices.shape[1]
-
     def add(
         self,
         feature: Array,
@@ -111,24 +96,21 @@ class Regression:
         share: Array | None = None,
         inclusion: Array | float = 0.0,
         slab: Array | float = 0.0,
-        group: Array | None = None,
     ) -> slice:
         """A family of terms, feature * contrast * profile, and where it stands among all terms.
 
             coefficient ~ Normal(0, (scale * size)^2 share + included * slab^2)
 
-        `share` is even by default. Each `group` is included with the probability `inclusion`.
-        With several rows of `contrast`, the family has all its terms once for each.
+        `share` is even by default. With several rows of `contrast`, the family has all its terms
+        once for each.
         """
         start, count, contrasts = len(self.feature), len(feature), np.atleast_2d(contrast)
-        ones, varies = np.ones(count), np.ptp(profile) > 0
+        ones = np.ones(count)
         share = ones / max(count, 1) if share is None else share
-        group = np.arange(count) if group is None else group
         for codes in contrasts:
-            first = len(self.feature)
-            modifying = np.full(count, np.ptp(codes) > 0) & ((feature != 0) | varies)
-            sizes = size**2 * share, first + group, inclusion * ones, slab**2 * ones
-            self.priors.append(Prior(start * ones, *sizes, modifying))
+            self.priors.append(
+                Prior(start * ones, size**2 * share, inclusion * ones, slab**2 * ones)
+            )
             self.feature = np.append(self.feature, feature)
             self.coefficients = np.append(self.coefficients, 0 * ones)
             self.contrast, self.profile = (
@@ -137,12 +119,12 @@ class Regression:
             )
         return slice(start, len(self.feature))
 
-    def fit(self, sample: Sample | None = None) -> Posterior:
+    def fit(self, sample: Sample | None = None, sweeps: int = Solver.sweeps) -> Posterior:
         """Move the coefficients to their posterior mean, given `sample` if that is larger."""
         design = Design(self.predictor(), self.likelihood, sample or self.sample)
         prior = Prior(*map(np.concatenate, zip(*self.priors, strict=True)))
         design_effect = design.design_effect(self.coefficients)
-        posterior = fit_posterior(design.expand, prior, self.coefficients, design_effect)
+        posterior = fit_posterior(design.expand, prior, self.coefficients, design_effect, sweeps)
         self.coefficients, self.design_effect = posterior.mean, design_effect
         return posterior
 

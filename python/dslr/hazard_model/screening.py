@@ -7,7 +7,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
 from dslr.base.arrays import Array, weighted_gram
 from dslr.constants import Priors, Selection
@@ -25,17 +24,16 @@ def mean_curve(
     shapes: Shapes,
     columns: int | slice,
     test: Callable[[Array], tuple[Array, Array]],
-    variance: float,
 ) -> tuple[Array, Array, Array, Array]:
     """The model average of a column's candidate curves c, one of which has a normal coefficient.
 
-        curve = sum over c of P(c | data) c score(c) / (information(c) + 1 / variance)
+        curve = sum over c of P(c | data) c score(c) / (information(c) + 1 / slab^2)
 
     `test` gives the information and the score of (..., bins, candidates) tables. Returns the
     (..., bins) curve; the same at the scale of one candidate; the log Bayes factor; and the log
     Occam factor, by which that falls short of the Bayes factor of the curve taken as given.
     """
-    candidates = shapes.candidates[columns]
+    candidates, variance = shapes.candidates[columns], Priors.slab**2
     information, score = test(candidates)
     joint = log_bayes_factor(information, score, variance) + shapes.log_prior[columns]
     evidence = np.logaddexp.reduce(joint, axis=-1)
@@ -49,14 +47,11 @@ def mean_curve(
 class Search:
     """Score tests, from the log likelihood's (n,) derivative `score` and its variance `weight`."""
 
-    def __init__(
-        self, shapes: Shapes, bins: Array, score: Array, weight: Array, size: float
-    ) -> None:
-        self.shapes, self.bins, self.variance = shapes, bins, size**2
-        self.weight = weight + 1e-12
+    def __init__(self, shapes: Shapes, bins: Array, score: Array, weight: Array) -> None:
+        self.shapes, self.bins, self.weight = shapes, bins, weight + 1e-12
         self.score = score - self.weight * score.sum() / self.weight.sum()
 
-    def curves(self, inclusion: Array, adjust_for_linear: bool) -> Screened:
+    def curves(self, inclusion: float, adjust_for_linear: bool) -> Screened:
         """For the likeliest columns, the posterior mean of their candidate curves."""
         width, bins = self.shapes.line.shape
         slots = (self.bins + bins * np.arange(width)).ravel()
@@ -75,9 +70,11 @@ class Search:
             information = (moments[:, [1]] @ tables**2)[:, 0] - level**2 / total - slope**2
             return np.maximum(information, 0), score
 
-        _, curve, evidence, log_occam = mean_curve(self.shapes, slice(None), test, self.variance)
-        best = _likeliest(evidence, inclusion)
-        return Screened(best[:, None], curve[best, None], inclusion[best] * np.exp(log_occam[best]))
+        _, curve, evidence, log_occam = mean_curve(self.shapes, slice(None), test)
+        # A curve that is no better than the covariate's own line would only take turns with it.
+        straight = log_bayes_factor(*test(self.shapes.candidates[..., :1]), Priors.slab**2)[:, 0]
+        best = _likeliest(np.where(evidence > straight + 0.1, evidence, -np.inf), inclusion)
+        return Screened(best[:, None], curve[best, None], inclusion * np.exp(log_occam[best]))
 
     def products(self, columns: Array, expected: float) -> Screened:
         """Products of the normal scores of two of `columns`; `expected` of them may be real."""
@@ -86,18 +83,14 @@ class Search:
         score = ((values * self.score[:, None].astype(np.float32)).T @ values)[first, second]
         # The score of a rare pair of levels is far from normal, so take the larger variance.
         variances = (weighted_gram(values**2, each) for each in (self.weight, self.score**2))
-        factor = log_bayes_factor(np.maximum(*variances)[first, second], score, self.variance)
-        candidates = max(len(first), Priors.least_candidates)
-        inclusion = expected / candidates
-        for _ in range(Selection.inclusion_updates):  # empirical Bayes
-            real = expit(factor + logit(inclusion)).sum()
-            inclusion = (expected + real) / (len(first) + candidates)
+        factor = log_bayes_factor(np.maximum(*variances)[first, second], score, Priors.slab**2)
+        inclusion = expected / max(len(first), Priors.least_candidates)
         best = _likeliest(factor, inclusion)
         pairs = np.column_stack([columns[first[best]], columns[second[best]]])
         return Screened(pairs, self.shapes.normal_score[pairs], np.full(len(best), inclusion))
 
 
-def _likeliest(log_factor: Array, inclusion: Array | float) -> Array:
+def _likeliest(log_factor: Array, inclusion: float) -> Array:
     """The candidates with the highest posterior odds, among those that pass both thresholds."""
     log_odds = log_factor + np.log(inclusion)
     kept = np.flatnonzero(

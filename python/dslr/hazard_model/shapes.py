@@ -19,7 +19,6 @@ class Shapes:
     edges: Array
     line: Array
     normal_score: Array  # standardised
-    nonlinear: Array  # eigenfunctions of a random walk in the rank, less its linear part
     cosines: Array  # of the rank, and about orthonormal
     candidates: Array  # lines, hinges, steps and bumps, standardised
     log_prior: Array  # (columns, candidates)
@@ -50,16 +49,8 @@ class Shapes:
         line = standardised(value[:, :, None], 1e-6)[:, :, 0]
         score = standardised(ndtri(rank)[:, :, None])[:, :, 0]
 
-        orders = np.arange(2 * COSINES + 1)
-        cosines = np.cos(np.pi * rank[:, :, None] * orders)
-        walk = cosines[:, :, 1:] / orders[1:]
-        walk -= share[:, None] @ walk
-        walk -= line[:, :, None] * ((share * line)[:, None] @ walk)
-        _, directions = np.linalg.eigh(walk.transpose(0, 2, 1) @ (share[:, :, None] * walk))
-        nonlinear = walk @ directions[:, :, : -COSINES - 1 : -1]
-
         # Gram-Schmidt leaves a column with few values no more cosines than it can have.
-        cosines = cosines[:, :, : 1 + COSINES]
+        cosines = np.cos(np.pi * rank[:, :, None] * np.arange(1 + COSINES))
         gram = cosines.transpose(0, 2, 1) @ (share[:, :, None] * cosines)
         lower = np.linalg.cholesky(gram + 1e-5 * np.eye(1 + COSINES))
         cosines = np.linalg.solve(lower, cosines.transpose(0, 2, 1))[:, 1:].transpose(0, 2, 1)
@@ -79,7 +70,7 @@ class Shapes:
             for whole, each in zip(Priors.curve_kinds, usable, strict=True)
         ])  # fmt: skip
         cosines, candidates = (each.astype(np.float32) for each in (cosines, np.dstack(kinds)))
-        return cls(edges, line, score, nonlinear, cosines, candidates, np.log(prior + 1e-300))
+        return cls(edges, line, score, cosines, candidates, np.log(prior + 1e-300))
 
 
 def _edges(ordered: Array, bins: int) -> Array:

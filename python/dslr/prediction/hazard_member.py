@@ -1,4 +1,4 @@
-"""A member of the default method in format 3: regressions on covariates and networks' outputs."""
+"""The default's hazard model from format 3 on: regressions on covariates and networks' outputs."""
 
 from dataclasses import dataclass
 
@@ -7,23 +7,9 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.prediction.baseline import Clock
 from dslr.prediction.layers import Layers
-from dslr.prediction.predictor import Features, Predictor
+from dslr.prediction.predictor import Predictor
 
 FLEXIBLE_PARTS = "network", "selected terms", "smooth terms"
-KNOTS = np.linspace(-3, 3, 25)
-
-
-@dataclass(frozen=True, eq=False)
-class LinkedFeatures(Features):
-    """The first indices each pass through a curve, which is linear between `KNOTS`."""
-
-    links: Array  # (linked indices, knots)
-
-    def __call__(self, x: Array, bins: Array) -> Array:
-        values = super().__call__(x, bins)
-        for row, link in enumerate(self.links, len(self.indices)):
-            values[row] = np.interp(values[row], KNOTS, link)
-        return values
 
 
 @dataclass(frozen=True, eq=False)

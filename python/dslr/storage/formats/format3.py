@@ -6,11 +6,12 @@ from dslr.data import Encoder, Study
 from dslr.fitting.evidence import Condition, Evidence, Region
 from dslr.fitting.result import Fit
 from dslr.prediction.baseline import Clock
-from dslr.prediction.hazard_member import Hazard, HazardMember, LinkedFeatures
+from dslr.prediction.hazard_member import Hazard, HazardMember
 from dslr.prediction.layers import Layers, TrainingCurve
 from dslr.prediction.predictor import Predictor
 from dslr.storage.formats import format2
 from dslr.storage.formats.format2_member import CorrectedMember
+from dslr.storage.formats.format3_features import LinkedFeatures
 from dslr.storage.formats.unstacked_model import UnstackedModel
 from dslr.storage.json_tree import record
 
