@@ -69,12 +69,8 @@ def _size_wave(x: Array) -> Array:
     return np.sin(4 * np.abs(x[:5]).sum(axis=0)) * (1 - x[5])
 
 
-def _marker_and_wave(encoded: Array) -> Array:
-    """From the covariates as a model is given them: in any order, and with either sign."""
-    x = np.asarray(encoded).T
-    binary = np.abs(x).min(axis=1).argmax()
-    marker = np.abs(x[binary]) > 1
-    return np.column_stack([marker, _size_wave(np.vstack([np.delete(x, binary, 0), marker]))])
+def _marker_and_wave(x: pd.DataFrame) -> Array:
+    return np.column_stack([x["x6"], _size_wave(x.to_numpy().T)])
 
 
 def _cox_in_the_wave() -> Any:

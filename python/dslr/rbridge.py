@@ -181,6 +181,11 @@ def decode(node: Node) -> Any:
             columns = dict(enumerate(map(_decode_vector, node["items"])))
             frame = pd.DataFrame(columns, index=pd.RangeIndex(1, node["rows"] + 1), copy=False)
             frame.columns = pd.Index(node["names"])
+            frame.attrs["variable_value_labels"] = {
+                name: dict(zip(decode(labels["values"]), labels["words"], strict=True))
+                for name, item in zip(node["names"], node["items"], strict=True)
+                if (labels := item.get("labels"))
+            }
             return frame
     vector = _decode_vector(node)
     if node.get("scalar"):
@@ -230,6 +235,8 @@ def encode(value: Any) -> Node:
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {"type": "record", "names": list(value), "items": list(map(encode, value.values()))}
+    if isinstance(value, tuple) and value and isinstance(value[0], tuple):
+        return {"type": "record", "names": [], "items": list(map(encode, value))}
     return _encode_vector(pd.Series(value if isinstance(value, Iterable) else [value]))
 
 

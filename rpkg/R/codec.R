@@ -15,7 +15,7 @@ encode <- function(x, name) {
   if (is.data.frame(x)) {
     return(list(
       type = "frame", names = as.list(as_utf8(names(x), "the column names")), rows = nrow(x),
-      items = unname(Map(encode_vector, x, names(x)))
+      items = unname(Map(encode_column, x, names(x)))
     ))
   }
   if (inherits(x, "formula")) {
@@ -33,6 +33,16 @@ encode_list <- function(x, name) {
     return(list(type = "list", items = lapply(x, encode, name)))
   }
   list(type = "record", names = as.list(names(x)), items = unname(Map(encode, x, names(x))))
+}
+
+encode_column <- function(x, name) {
+  labels <- if (!is.factor(x)) attr(x, "labels", exact = TRUE)
+  node <- encode_vector(x, name)
+  if (is.atomic(labels) && !is.null(names(labels))) {
+    words <- as.list(as_utf8(names(labels), backticked(name)))
+    node$labels <- list(values = encode_vector(unname(labels), name), words = words)
+  }
+  node
 }
 
 encode_vector <- function(x, name) {

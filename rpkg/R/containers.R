@@ -8,12 +8,25 @@ as_frames <- function(data, cluster = NULL) {
     }
     data <- mice::complete(data, "all")
   } else if (inherits(data, c("imputationList", "amelia"))) {
-    data <- data$imputations
+    data <- without_failed_chains(data$imputations)
   }
   if (is_imputed(data)) {
     return(unname(lapply(unclass(data), as_frame, "data")))
   }
   split_long_form(as_frame(data, "data"), cluster)
+}
+
+# Amelia leaves NA in the place of a chain that failed.
+without_failed_chains <- function(imputations) {
+  done <- vapply(unclass(imputations), is.data.frame, TRUE)
+  fault <- paste0("Imputation ", toString(which(!done)), " of `data` failed or is no data frame")
+  if (sum(done) < 2 && !all(done)) {
+    stop_input(fault, ", which leaves fewer than 2. Impute again from a data frame.")
+  }
+  if (!all(done)) {
+    warn_data(fault, ", and was left out. Impute again: the others may be unreliable too.")
+  }
+  unclass(imputations)[done]
 }
 
 is_imputed <- function(data) {

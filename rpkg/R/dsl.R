@@ -23,7 +23,7 @@
 #' Rows that lack the time, event or treatment are left out. Rows that lack a covariate are kept. A
 #' `difftime` follow-up keeps its own unit, and a `difftime` covariate is read in days. Labelled
 #' columns from haven are read by their codes, with user-missing codes as `NA`: use
-#' `haven::as_factor()` or `factor(x)` where the codes are categories.
+#' `haven::as_factor()` or `factor(x)` where the codes are categories. Output shows their labels.
 #'
 #' Data that cannot be used raise an error of class `dslr_input_error`, and suspect data a warning
 #' of class `dslr_data_warning`.
@@ -108,6 +108,9 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
   others <- lapply(given[-1], as_the_first, model, formula)
   frames <- lapply(c(list(model$data), others), function(x) {
     used <- c(roles$time, roles$event, roles$entry, treatment, weights, cluster, model$sources)
+    if (!identical(function_name(formula[[2]]), "Surv")) {
+      x[[roles$event]] <- with_censoring_named(x[[roles$event]], censored)
+    }
     with_plain_times(select_columns(x, used), roles$time, roles$entry)
   })
   unit <- frames[[1]]$unit

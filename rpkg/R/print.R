@@ -100,9 +100,13 @@ report_lines <- function(report) {
 
 arm_lines <- function(report) {
   study <- report$study
+  values <- study$arms
+  for (label in Filter(function(one) one[1] == study$treatment, study$value_labels)) {
+    values[study$arms == label[2]] <- sprintf('%s "%s"', label[2], label[3])
+  }
   arms <- sprintf(
     "  %s %s = %s  %s patients, %s events", c("control:", rep("treated:", length(study$arms) - 1)),
-    labelled(report, study$treatment), format(study$arms), whole(study$patients),
+    labelled(report, study$treatment), format(values), whole(study$patients),
     whole(study$events)
   )
   if (has_competing(report)) {

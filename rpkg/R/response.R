@@ -11,6 +11,8 @@ read_response <- function(expr, scope) {
     names <- lapply(parts, label_of)
     computed <- !vapply(parts, is.name, TRUE)
     columns <- stats::setNames(lapply(parts[computed], evaluate_column, scope), names[computed])
+    # Arithmetic keeps a column's labels, which are not those of 1 - CNSR or of days / 30.
+    columns <- lapply(columns, function(x) structure(x, label = NULL, labels = NULL))
     own <- lapply(parts, function(part) intersect(variables_in(part), names(scope$data)))
     # A column is the outcome in disguise only if it is all that the expression reads.
     own <- own[lengths(own) == 1]
@@ -100,10 +102,19 @@ surv_columns <- function(expr, scope) {
   names(columns) <- utils::tail(c("entry", "time", "event"), length(columns))
   states <- attr(response, "states")
   if (length(states) > 1) {
-    levels <- rev(make.unique(rev(c("censored", states))))
+    own <- attr(response, "inputAttributes")$event$levels
+    levels <- rev(make.unique(rev(c(c(own, "censored")[1], states))))
     columns$event <- factor(levels[columns$event + 1], levels)
   }
   structure(columns, states = states)
+}
+
+# A ready-made Surv's censoring also goes by the name that survival gives it, if `known` has that.
+with_censoring_named <- function(event, known) {
+  if (is.factor(event) && "censored" %in% setdiff(unlist(known), levels(event))) {
+    levels(event)[1] <- "censored"
+  }
+  event
 }
 
 refuse_response <- function(expr) {
@@ -159,6 +170,8 @@ prepare_cohort <- function(fit, newdata, env) {
     columns <- response$columns
     if (!identical(function_name(fit$formula[[2]]), "Surv")) {
       names(columns)[length(columns)] <- fit$study$event
+      known <- c(fit$study$event_values, if (is.null(fit$study$event_values)) "censored")
+      columns[[length(columns)]] <- with_censoring_named(columns[[length(columns)]], known)
     }
     data <- with_columns(data, columns)
   }

@@ -140,7 +140,7 @@ basis.
 Rows that lack the time, event or treatment are left out. Rows that lack a covariate are kept. A
 \code{difftime} follow-up keeps its own unit, and a \code{difftime} covariate is read in days. Labelled
 columns from haven are read by their codes, with user-missing codes as \code{NA}: use
-\code{haven::as_factor()} or \code{factor(x)} where the codes are categories.
+\code{haven::as_factor()} or \code{factor(x)} where the codes are categories. Output shows their labels.
 
 Data that cannot be used raise an error of class \code{dslr_input_error}, and suspect data a warning
 of class \code{dslr_data_warning}.

@@ -6,6 +6,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.utils import restricted_mean_survival_time
 from numpy.testing import assert_allclose
+from simulated import fit as simulated_fit
 
 import dslr
 from dslr.plots import describe
@@ -124,3 +125,23 @@ def test_the_slopes_of_the_risk_are_its_derivatives():
     nudges = 1e-7 * np.eye(10).reshape(10, *hazards.shape)
     found = [(_risk(hazards + nudge, 3)[0] - risk).item() / 1e-7 for nudge in nudges]
     assert_allclose(slopes.ravel(), found, atol=1e-5)
+
+
+@pytest.mark.parametrize("ratio", [0.25, 4, np.inf])
+def test_with_delayed_entry_it_is_what_following_up_the_lost_would_show(ratio):
+    rng, n = np.random.default_rng(1), 8000
+    start = np.where(rng.random(n) < 0.2, 0, rng.uniform(0, 3, n))
+    lost, death = start + rng.exponential(1 / 0.3, n), rng.exponential(1 / 0.15, n)
+    true = np.where(death < lost, death, lost + rng.exponential(size=n) / (0.15 * ratio))
+    data = pd.DataFrame({"start": start, "true": true, "time": np.minimum(death, lost).clip(max=5)})
+    data = data.assign(event=data.time == death, treatment=np.arange(n) % 2).query("start < time")
+    options = {"covariates": [], "entry": "start", "times": 4, "folds": 2}
+    table = dslr.censoring_sensitivity(
+        simulated_fit(dslr.simulate_data("null", 10, 1), data, **options), [1, ratio]
+    )
+    shifts = table.query("ratio_control == 1").estimate.diff()
+    followed, seen = (
+        KaplanMeierFitter().fit(time, event, entry=data.start).predict(4)
+        for time, event in ((data.true, data.true > 0), (data.time, data.event))
+    )
+    assert shifts.iloc[1] == pytest.approx(followed - seen, rel=0.15)

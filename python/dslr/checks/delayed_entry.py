@@ -11,6 +11,7 @@ from dslr.data.support import at_risk
 
 SMALL_RISK_SET = 10
 NOTABLE_HAZARD = 0.02
+_MISSED_HAZARD = 0.1
 
 
 def early_risk_sets(cohort: Cohort, last: float) -> tuple[Array, Array, Array]:
@@ -57,6 +58,19 @@ class Unobserved:
         if hazard.sum() <= _notable(len(rows)):
             return None
         return start[hazard.argmax()], end[hazard.argmax()]
+
+    def filled(self) -> float | None:
+        """When every arm has a fair risk set, if the hazard just after suggests much before."""
+        cohort, arms = self.cohort, np.unique(self.cohort.arm)
+        filled = max(np.sort(self.entry[cohort.arm == arm])[SMALL_RISK_SET - 1] for arm in arms)
+        following = self.times[self.times > filled][: 2 * SMALL_RISK_SET]
+        if not len(following):
+            return None
+        seen = np.diff(
+            self.cumulative[np.searchsorted(self.times, [filled, following[-1]], "right")]
+        )
+        missed = seen.item() / (following[-1] - filled) * (filled - self.entry.min())
+        return filled if missed > _MISSED_HAZARD else None
 
     def region(self) -> LateRegion | None:
         """The one that misses the most hazard, if significant after Bonferroni's correction."""

@@ -1,13 +1,16 @@
 """Warnings, raised while fitting, that the data cannot bear the fit's conclusions."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
+from scipy.special import ndtri
 
 from dslr.base.arrays import Array
 from dslr.base.wording import rounded_time
 from dslr.checks import delayed_entry
 from dslr.checks.arm_scan import extreme_propensities, one_sided_region
+from dslr.checks.immortal_time import warn_about_immortal_time
 from dslr.constants import PaperMethod
 from dslr.core.scores import Scores
 from dslr.data import Cohort, Encoder, Study, support
@@ -19,6 +22,8 @@ _FEW_EFFECTIVE = 20
 _FEW_AT_RISK = _FEW_EVENTS = 5
 _LOW_CENSORING_SURVIVAL = 0.05
 _DIVERGED = 3.0
+_IMBALANCE, _FALSE_IMBALANCE = 0.1, 0.01  # in standard deviations; and its test's level
+_LEAST_EFFECTIVE = 1 / 3
 
 
 def check_network(curve: TrainingCurve) -> None:
@@ -47,12 +52,20 @@ def warn_about_support(
     scores: Scores,
     times: Array,
     min_censoring: float,
+    chosen_propensity: bool = False,
 ) -> None:
     """Warn of poor overlap, uneven weights, heavy censoring, few events and thin follow-up.
 
     The messages are kept in fits saved without patients, so they quote no patient's values.
     """
-    _warn_about_overlap(cohort, encoder, study, scores, min_censoring)
+    faults = _overlap_faults(cohort, encoder, study, scores, min_censoring)
+    if chosen_propensity:
+        faults = chain(faults, _weighting_faults(cohort, encoder, study, scores))
+    if fault := next(faults, None):
+        warn(fault)
+    # Nobody waits for the arm that randomisation gave them.
+    if cohort.entry is None and np.ptp(scores.propensity[0]) > 0:
+        warn_about_immortal_time(cohort, study)
     _warn_about_weights(cohort, study)
     gaps = [] if cohort.entry is None else list(_entry_faults(cohort, encoder, study, times.max()))
     for gap in gaps:
@@ -143,6 +156,13 @@ def _entry_faults(cohort: Cohort, encoder: Encoder, study: Study, last: float) -
                     f"{remedy}"
                 )
                 break
+        else:
+            if (filled := unobserved.filled()) is not None:
+                yield (
+                    f"An arm has under {least} patients at risk until about time "
+                    f"{rounded_time(filled, span, up=True)}, too few to show the events before "
+                    f"then. The curves miss those, and are too high at every later time. {remedy}"
+                )
     if region := unobserved.region():
         name = _covariate_of(encoder, region.column)
         yield (
@@ -167,9 +187,9 @@ def _warn_about_weights(cohort: Cohort, study: Study) -> None:
             return
 
 
-def _warn_about_overlap(
+def _overlap_faults(
     cohort: Cohort, encoder: Encoder, study: Study, scores: Scores, min_censoring: float
-) -> None:
+) -> Iterator[str]:
     propensity, bounds = scores.propensity, scores.min_propensity
     share = scores.bounded(min_censoring)[0].mean()
     # Of two arms, one says it all.
@@ -190,16 +210,14 @@ def _warn_about_overlap(
     bound = bounds[1:].min()
     surprises = np.sum(np.choose(cohort.arm, propensity) < bound)
     if surprises > 5 * propensity[propensity < bound].sum() + 5:
-        warn(
+        yield (
             f"`propensity_model` is too sure of itself: {surprises:,} patients got an arm to which "
             f"it gave a probability below {bound:.2g}. Their large weights make the estimates "
             'unreliable. Use a model that gives calibrated probabilities, such as "logistic".'
         )
-        return
     for arm in arms:
         if found := _one_sided_region(cohort, encoder, study, arm):
-            warn(f"Overlap is poor: {found}. {observed} {remedy}")
-            return
+            yield (f"Overlap is poor: {found}. {observed} {remedy}")
     extreme = [extreme_propensities(propensity[arm], cohort.arm == arm) for arm in arms]
     if (affected := np.any(extreme, axis=0).mean()) >= _MANY:
         worst, fault = arms[np.sum(extreme, axis=1).argmax()], ""
@@ -215,11 +233,47 @@ def _warn_about_overlap(
                 f" The arms differ most in `{_covariate_of(encoder, int(gaps.argmax()))}`, "
                 f"by {gaps.max():.2f} standard deviations."
             )
-        warn(f"Overlap is poor: {what} for {affected:.0%} of patients. {observed}{fault} {remedy}")
+        yield (
+            f"Overlap is poor: {what} for {affected:.0%} of patients. {observed}{fault} {remedy}"
+        )
     elif share > 0.5:
-        warn(
+        yield (
             f"`min_propensity` bounds most patients, which can bias the estimates. {observed} "
             "Lower `min_propensity`."
+        )
+
+
+def _weighting_faults(
+    cohort: Cohort, encoder: Encoder, study: Study, scores: Scores
+) -> Iterator[str]:
+    """A poor propensity model's weights leave the arms unlike, or leave few patients in one."""
+    inverse = scores.inverse_propensity.sum(axis=0)
+    remedy = 'Unless they are the true probabilities, use a smoother model, such as "logistic".'
+    own = [cohort.arm == arm for arm in range(len(study.arms))]
+    before, after = (
+        np.array([support.effective_size(weight[rows]) for rows in own])
+        for weight in (cohort.weight, cohort.weight * inverse)
+    )
+    # Patients of one cluster may be assigned together.
+    size = 1 if cohort.cluster is None else np.mean(np.bincount(cohort.cluster)[cohort.cluster])
+    clear = -ndtri(_FALSE_IMBALANCE / 2 / cohort.x.shape[1] / len(own[1:]))
+    for arm in range(1, len(own)):
+        plain, weighted = support.standardised_differences(
+            cohort.x, cohort.arm, cohort.weight, [np.ones(len(inverse)), inverse], arm
+        )
+        worst, error = int(np.abs(weighted).argmax()), np.sqrt(size * (1 / after[[0, arm]]).sum())
+        if abs(weighted[worst]) > max(_IMBALANCE, clear * error):
+            sign = encoder.signs[worst]
+            yield (
+                f"The weights from `propensity_model` leave the arms unlike in "
+                f"`{_covariate_of(encoder, worst)}`: by {sign * weighted[worst]:.2f} standard "
+                f"deviations, against {sign * plain[worst]:.2f} without them. The estimates then "
+                'rest on the survival model. Use one that balances the arms, such as "logistic".'
+            )
+    if (kept := after / before).min() < _LEAST_EFFECTIVE:
+        yield (
+            f'The weights from `propensity_model` leave arm "{study.arms[kept.argmin()]}" only '
+            f"{kept.min():.0%} of its effective size, so the estimates are imprecise. {remedy}"
         )
 
 

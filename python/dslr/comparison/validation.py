@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dslr.base.arrays import Array
+from dslr.base.arrays import Array, take_columns
 from dslr.base.wording import quoted
+from dslr.checks.second_cohort import warn_about_shared_patients
 from dslr.checks.weak_support import warn_about_support
 from dslr.comparison import Comparison
 from dslr.comparison.patient_model import PatientModel
@@ -16,6 +17,7 @@ from dslr.comparison.scored_set import ScoredSet
 from dslr.constants import Inference
 from dslr.data import Study, Term
 from dslr.data.codes import find_level, read_codes
+from dslr.data.columns import holds_durations
 from dslr.data.containers import as_pandas
 from dslr.data.frames import Frame
 from dslr.errors import InputError, stored_earlier, warn
@@ -58,6 +60,9 @@ def validations(
     newdata = as_pandas(newdata)
     second = _second_cohort(comparisons[0], newdata)
     x, no_folds = models[0].encode(newdata.iloc[second.cohort.rows]), 0 * second.rows[None]
+    if fit.cohort is not None:
+        known = take_columns(fit.cohort.x, fit.encoder.modifier_columns)
+        warn_about_shared_patients(fit.cohort, known, second.cohort, x[0])
     return [
         Validation(_judged_on(one, second), [partial(_one_split, model, x)], no_folds, 1.0)
         for one, model in zip(comparisons, models, strict=True)
@@ -85,6 +90,7 @@ def _second_cohort(comparison: Comparison, newdata: Any) -> ScoredSet:
         newdata,
         covariates=terms,
         argument="newdata",
+        like=fit.encoder,
         **_roles(fit.study, Frame(newdata, "newdata")),
     )
     usable = min(cohort.time[cohort.arm == arm].max() for arm in range(len(study.arms)))
@@ -109,6 +115,11 @@ def _roles(study: Study, frame: Frame) -> dict[str, Any]:
             f"`newdata` has no column `{study.entry}`, so all its patients were taken to enter at "
             "time 0. If they entered later, that overstates their survival. Add the column."
         )
+    if holds_durations(frame[study.time]) and not study.in_days:
+        warn(
+            f"`{study.time}` holds durations in `newdata`, which were read in days, but plain "
+            "numbers in the fit. Give numbers in the fit's unit."
+        )
     # The second study may have had no weights, clusters or delayed entry.
     optional = {"weights": study.weights, "cluster": study.cluster, "entry": study.entry}
     return {name: column for name, column in optional.items() if column in frame.names} | {
@@ -122,17 +133,24 @@ def _roles(study: Study, frame: Frame) -> dict[str, Any]:
 
 def _event_roles(study: Study, frame: Frame) -> dict[str, Any]:
     """Each value keeps its role, though a second cohort may lack some."""
-    if not study.event_label:
-        return {}
     present = read_codes(frame[study.event], study.event).levels or ()
+    if not study.event_label and not study.event_values:
+        return {}
     if not study.event_values:  # format 2 does not list the values that were censoring
         rivals = [label for label in study.competing if find_level(label, present) is not None]
         return {"event_value": study.event_label, "competing": rivals}
     places = {label: find_level(label, study.event_values) for label in present}
     if unseen := [label for label, place in places.items() if place is None]:
-        raise InputError(
-            f"In `newdata`, `{study.event}` has values that are new to the fit: {quoted(unseen)}. "
-            f"Recode them as one of {quoted(study.event_values)}."
+        fault = (
+            f"In `newdata`, `{study.event}` has values that are new to the fit: {quoted(unseen)}."
         )
+        remedy = f"Recode them as one of {quoted(study.event_values)}."
+        if study.event_label:
+            raise InputError(f"{fault} {remedy}")
+        warn(f"{fault} The higher value was taken as the event, which may be wrong. {remedy}")
+        return {}
     censored = [label for label, at in places.items() if study.event_roles[at or 0] == "censored"]
-    return {"event_value": study.event_label, "censored": censored}
+    return {
+        "event_value": study.event_values[study.event_roles.index("event")],
+        "censored": censored,
+    }

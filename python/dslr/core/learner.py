@@ -95,7 +95,7 @@ def _score_fold(
     member, own = (None, None) if hazards is None else hazards.fit(training, seed, whole)
     if whole:
         return member, None
-    nuisances = fit_nuisances(training, recipe, nuisance_seed, own)
+    nuisances = fit_nuisances(training, times, recipe, nuisance_seed, own)
     grid, augmented = ScoreGrid.of(training, times), hazards is not None
     return member, score_patients(held_out, nuisances, grid, recipe.min_censoring, augmented)
 

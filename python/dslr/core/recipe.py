@@ -19,3 +19,9 @@ class Recipe:
     min_censoring: float
     networks: tuple[Network, ...]  # to choose among
     modifiers: Array | None = None  # the columns that predictions use, if not all
+
+    @property
+    def has_estimators(self) -> bool:
+        """Whether a nuisance model is the user's own."""
+        models = self.survival_model, self.censoring_model, self.propensity_model
+        return not all(model is None or isinstance(model, str) for model in models)

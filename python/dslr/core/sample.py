@@ -3,11 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from dslr.base.arrays import Array, spread_out
 from dslr.constants import Selection
 
 JUST_AFTER_ZERO = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, eq=False)
+class OwnColumns:
+    """The covariates for a user's own estimator."""
+
+    numbers: pd.DataFrame  # with indicators for categories, and without gaps
+    as_read: pd.DataFrame | None  # with both; None if there is no category
+
+    def take(self, rows: Array, axis: int) -> "OwnColumns":
+        as_read = None if self.as_read is None else self.as_read.take(rows)
+        return OwnColumns(self.numbers.take(rows), as_read)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +37,7 @@ class Sample:
     entry: Array | None = None  # a patient is at risk after it
     # (n, steps of the hazard) multiplies `weight`. It stays as it is once follow-up has ended.
     step_weight: Array | None = None
+    columns: OwnColumns | None = None  # only if an estimator needs them
 
     @property
     def arms(self) -> int:

@@ -6,13 +6,17 @@ import pandas as pd
 
 from dslr.base.wording import counted, listed
 from dslr.data import text
-from dslr.data.columns import Column, read_column
+from dslr.data.columns import Column, declared_levels, read_column
 from dslr.errors import InputError
 
 
-def read_codes(series: pd.Series, name: str) -> Column:
-    """The spellings of each value are merged."""
-    column = read_column(series, name)
+def read_codes(series: pd.Series, name: str, named: Sequence[object] = ()) -> Column:
+    """The spellings of each value are merged. A value that an argument has `named` is no gap."""
+    declared = declared_levels(series)
+    levels = [one for one in named if isinstance(one, str)] + (
+        declared if len(declared) == 2 else []
+    )
+    column = read_column(series, name, levels)
     if column.levels is None:
         return column.as_labels()
     meanings = text.meanings([label.casefold() for label in column.levels])

@@ -67,19 +67,24 @@ def is_categorical(series: pd.Series) -> bool:
 
 
 def declared_levels(series: pd.Series) -> list[str]:
-    """A factor's levels in their order, used or not; none for another column."""
+    """A factor's levels in their order, used or not; none for another column.
+
+    Among names, "NA" is one too, as of North America. Among numbers or yes and no, it is a gap.
+    """
     cells = _distinct_cells(series, "")[1] if is_categorical(series) else []
-    return [label for label in map(text.label_of, cells) if not text.is_missing(label)]
+    labels = list(map(text.label_of, cells))
+    names = any(isinstance(text.meaning(one), str) for one in labels if not text.is_missing(one))
+    return [one for one in labels if not text.is_missing(one) or (names and one[:1].isalpha())]
 
 
 def holds_durations(series: pd.Series) -> bool:
     return series.dtype.kind == "m" or pd.api.types.infer_dtype(series).startswith("timedelta")
 
 
-def read_column(series: pd.Series, name: str) -> Column:
+def read_column(series: pd.Series, name: str, levels: Sequence[str] = ()) -> Column:
     """Numeric types as float64, durations in days, all else as tidied labels.
 
-    The numbers may be a view of the caller's memory.
+    A label among `levels` is no gap, even "NA". The numbers may be a view of the caller's memory.
     """
     if isinstance(series.dtype, pd.SparseDtype):
         series = pd.Series(np.asarray(series), index=series.index)
@@ -106,7 +111,8 @@ def read_column(series: pd.Series, name: str) -> Column:
         order = sorted(range(len(labels)), key=labels.__getitem__)
         codes, labels = np.append(np.argsort(order), -1)[codes], [labels[at] for at in order]
     column = Column(name, codes, tuple(labels))
-    return column.relabel([None if text.is_missing(label) else label for label in labels])
+    gaps = {label for label in labels if text.is_missing(label)} - set(levels)
+    return column.relabel([None if label in gaps else label for label in labels])
 
 
 def _as_typed(values: Array) -> Array:

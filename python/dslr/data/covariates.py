@@ -13,6 +13,7 @@ from dslr.data.columns import (
     Column,
     as_numbers,
     as_truth,
+    declared_levels,
     is_categorical,
     read_column,
     refuse_infinite,
@@ -27,12 +28,13 @@ _MANY_LEVELS = 20
 _MOSTLY = 0.8
 _HEAD = 256
 _ZERO_PADDED = re.compile(r"0\d+")
+_CODE_NAME = re.compile(r"site|cent(re|er)|hospital|clinic|region|country|code|zip|id$", re.I)
 _ID_NAME = re.compile(r"(?i:(.*[_. ])?(id|mrn)|(pat|patient|u?subj|subject|p)id)|.*[a-z]I[Dd]")
 
 
 def read_covariate(series: pd.Series, name: str, as_factor: bool) -> Column:
     """A compact copy of a training covariate. `as_factor`: the formula makes it a category."""
-    column = read_column(series, name)
+    column = read_column(series, name, declared_levels(series))
     if column.levels is not None:
         column = _settle_labels(column, series, as_factor)
     if column.levels is not None:
@@ -77,38 +79,48 @@ def _settle_labels(column: Column, series: pd.Series, as_factor: bool) -> Column
 
 
 def _holds_numbers(column: Column, numbers: Array, series: pd.Series) -> bool:
+    """A guess for text. Declared levels are categories, unless they are too many to be."""
     levels, counts, numeric = column.levels or (), column.counts(), ~np.isnan(numbers)
     gaps = np.array([text.is_gap_among_numbers(label) for label in levels])
-    share = counts[numeric].sum() / max(counts[~gaps].sum(), 1)
-    many = numeric.sum() > _FEW_LEVELS and numeric.mean() >= 0.5
-    if not is_categorical(series) and not any(map(_ZERO_PADDED.fullmatch, levels)):
-        if share < 1 and as_truth(column) is not None:
-            return False
-        return bool(share >= _MOSTLY or many)
-    # Declared levels are categories, unless a reader plainly made a factor of measurements.
-    if share == 1 and _has_missing_code_level(series):
-        return True
-    if not many:
+    share, found = counts[numeric].sum() / max(counts[~gaps].sum(), 1), numbers[numeric]
+    many, whole = (
+        len(found) > _FEW_LEVELS and numeric.mean() >= 0.5,
+        (found == np.round(found)).all(),
+    )
+    name, declare = column.name, spell('.astype("category")', f"factor({column.name})")
+    if is_categorical(series) or any(map(_ZERO_PADDED.fullmatch, levels)):
+        if many and (_too_many(column) or not whole or _has_missing_code_level(series)):
+            keep = spell("give them labels that are not numbers", f"write {declare}")
+            if share == 1:
+                warn(
+                    f"`{name}` has {len(found):,} levels that look like measurements, and was read "
+                    f"as a number. If they are codes for categories, {keep}."
+                )
+            return True
         return False
-    found = np.sort(numbers[numeric])
-    if (found != np.round(found)).any() or any("." in label for label in levels):
-        return True
-    numbered = found[0] in (0, 1) and (np.diff(found) == 1).all()
-    if numbered or len(found) <= _MANY_LEVELS:
-        return False
-    if share == 1:
-        keep = spell("give them labels that are not numbers", f"write factor({column.name})")
+    if share == 1 and whole and len(found) > 2 and (_CODE_NAME.search(name) or _like_codes(found)):
         warn(
-            f"`{column.name}` has {len(found):,} levels that are all numbers, and was read as a "
-            f"number. If they are codes for categories, {keep}."
+            f"`{name}` is text that holds whole numbers, and was read as a number. If they are "
+            f"codes for categories, declare that with {declare}."
         )
-    return True
+    return bool((share >= _MOSTLY or many) and (share == 1 or as_truth(column) is None))
+
+
+def _like_codes(numbers: Array) -> bool:
+    """A few long numbers of one length."""
+    lengths = np.floor(np.log10(np.maximum(numbers, 1)))
+    return len(numbers) <= _MANY_LEVELS and lengths.min() == lengths.max() >= 2
 
 
 def _has_missing_code_level(series: pd.Series) -> bool:
     """A level such as "." is what stopped a reader from seeing a column of numbers."""
     levels = series.cat.categories if isinstance(series.dtype, pd.CategoricalDtype) else ()
     return any(label and text.is_missing(label) for label in map(text.label_of, levels))
+
+
+def _too_many(column: Column) -> bool:
+    levels, filled = len(column.levels or ()), column.counts().sum()
+    return bool(levels == filled or (levels > _MANY_LEVELS and 3 * levels > filled))
 
 
 def _refuse_free_text(column: Column) -> None:
@@ -122,7 +134,7 @@ def _refuse_free_text(column: Column) -> None:
             f"Column `{column.name}` holds numbers with units or signs attached: "
             f"{quoted(measured)}. Convert it to plain numbers."
         )
-    if len(levels) == filled or (len(levels) > _MANY_LEVELS and 3 * len(levels) > filled):
+    if _too_many(column):
         raise InputError(
             f"Column `{column.name}` looks like an ID or free text: {len(levels):,} different "
             f"values in {filled:,} rows ({quoted(levels)}). Leave it out of the covariates, or "

@@ -22,6 +22,7 @@ from dslr.errors import InputError, warn
 # Adding and removing this rounds to 2**-30, so a value at the mean is 0 in any unit.
 _ROUNDER = 1.5 * 2.0**22
 _FAR = 0.5  # of the training range, beyond either end
+_OUTSIDE, _BATCH = 0.05, 10  # the same, for most of at least so many rows
 _LARGEST_ENCODED = 1e6
 
 
@@ -166,7 +167,7 @@ class Encoder:
 
     def _unusual(self, rows: Rows) -> list[Variable]:
         """The covariates with a gap or an extreme value, found in one cheap pass."""
-        bounds = {one: _near_range(one) for one in self.variables}
+        bounds = {one: _near_range(one, _OUTSIDE) for one in self.variables}
         found = set()
         for chunk in row_chunks(len(rows.index), min(len(bounds), 64)):
             for variable, (low, high) in bounds.items():
@@ -205,10 +206,10 @@ def refuse_undefined(term: Term, values: Array, rows: Rows) -> None:
         )
 
 
-def _near_range(variable: Variable) -> tuple[float, float]:
+def _near_range(variable: Variable, share: float) -> tuple[float, float]:
     if variable.levels is not None:
         return 0, math.inf
-    margin = _FAR * (variable.high - variable.low) + 1e-9 * abs(variable.high)
+    margin = share * (variable.high - variable.low) + 1e-9 * abs(variable.high)
     return variable.low - margin, variable.high + margin
 
 
@@ -229,8 +230,13 @@ def _warn_about_gaps(variables: list[Variable], rows: Rows) -> None:
 def _warn_about_range(variables: list[Variable], rows: Rows) -> None:
     found = []
     for variable in variables:
-        values, (low, high) = rows.columns[variable.name].values, _near_range(variable)
-        far = (values < low) | (values > high)
+        values = rows.columns[variable.name].values
+        outside, far = (
+            (values < low) | (values > high)
+            for low, high in (_near_range(variable, share) for share in (_OUTSIDE, _FAR))
+        )
+        if len(values) >= _BATCH and outside.mean() > 0.5:
+            far = outside
         if variable.levels is None and far.any():
             found.append(
                 f"`{variable.name}` is {values[far][0]:g} against about {variable.low:g} to "

@@ -6,13 +6,15 @@ Words in a label or a name can add a warning. They never decide a role.
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import SequenceMatcher
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dslr.base.arrays import Array
-from dslr.base.wording import quoted
+from dslr.base.wording import counted, quoted
 from dslr.data import text
 from dslr.data.codes import find_level, level_named, tally
 from dslr.data.columns import Column
@@ -26,6 +28,8 @@ _LIKE_CENSORING = re.compile(
 _LIKE_AN_EVENT = re.compile(
     r"dea(d|th)|died|mortal|relaps|recur|progress|transplant|discharg|other|cause", re.I
 )
+_DENIES = re.compile(r"\b(no[nt]?|without)\b|free\b", re.I)
+_ALIKE, _MOST_VALUES = 0.75, 100
 
 
 class Events(NamedTuple):
@@ -46,8 +50,9 @@ def decode_event(
     event_value: object = None,
     competing: object = None,
     censored: object = None,
+    words: Mapping[str, str] | None = None,
 ) -> Events:
-    """`declared` are a factor's levels in their order, used or not."""
+    """`declared` are a factor's levels in their order, used or not; `words` the values' labels."""
     levels = column.levels or ()
     named = {
         "event_value": set()
@@ -62,6 +67,8 @@ def decode_event(
     if event_value is None:
         events = _obvious_event(column, rest, declared, bool(rivals), censored is not None)
         rest = [code for code in rest if code not in events]
+        if censored is None and events:
+            _warn_if_turned_round(column, declared, min(events), words or {})
     if censored is None:
         censoring = set(rest)
         _warn_about_censoring(column, declared, events, rest, None if competing is None else rivals)
@@ -75,6 +82,7 @@ def decode_event(
         "event" if code in events else "censored" if code in censoring else "competing"
         for code in range(len(levels))
     )
+    _warn_about_near_misses(column, roles, rest)
     plain = event_value is None and censored is None and not rivals
     return Events(roles, "" if plain or not events else levels[min(events)])
 
@@ -111,8 +119,6 @@ def _obvious_event(
     meanings = text.meanings(labels)
     for censored, event in [] if censoring_named else [(0, 1)] if rivals else [(0, 1), (1, 2)]:
         if set(meanings) <= {censored, event}:
-            yes = labels[meanings.index(event)] if event in meanings else str(event)
-            _warn_if_turned_round(column.name, declared, yes)
             return {code for code, meant in zip(rest, meanings, strict=True) if meant == event}
     advice = "Name it with `event_value`; every other value then competes."
     if not censoring_named:
@@ -123,12 +129,18 @@ def _obvious_event(
     )
 
 
-def _warn_if_turned_round(name: str, declared: Sequence[str], yes: str) -> None:
-    words = re.sub(r"_|(?<=[a-z])(?=[A-Z\d])", " ", name)
-    if _MARKS_CENSORING.search(words) and not _TURNS_ROUND.search(words):
+def _warn_if_turned_round(
+    column: Column, declared: Sequence[str], event: int, words: Mapping[str, str]
+) -> None:
+    name, yes = column.name, (column.levels or ())[event]
+    spaced, own = re.sub(r"_|(?<=[a-z])(?=[A-Z\d])", " ", name), words.get(yes, "")
+    others = " ".join(words.get(label, "") for label in column.levels or () if label != yes)
+    if _MARKS_CENSORING.search(spaced) and not _TURNS_ROUND.search(spaced):
         sign = f"`{name}` is named like a censoring flag"
     elif len(declared) > 1 and find_level(yes, declared) == 0:
         sign = f"To R's survival the first level of `{name}` is censoring"
+    elif (own and _says_event(others) and not _says_event(own)) or _LIKE_CENSORING.fullmatch(own):
+        sign = f'In `{name}`, {yes} is labelled "{own}"'
     else:
         return
     warn(
@@ -137,6 +149,33 @@ def _warn_if_turned_round(name: str, declared: Sequence[str], yes: str) -> None:
         f"`event_value{_equals()}{_written(yes)}`.",
         OUTCOME,
     )
+
+
+def _says_event(label: str) -> bool:
+    return bool(_LIKE_AN_EVENT.search(label) and not _DENIES.search(label))
+
+
+def _warn_about_near_misses(column: Column, roles: Sequence[str], unnamed: list[int]) -> None:
+    """A value that got its role by default, and is spelt almost as one with another role is."""
+    levels, counts = column.levels or (), column.counts()
+    bare = [re.sub(r"[\W_]", "", label.casefold()) for label in levels]
+    for code, other in product(unnamed, range(len(levels)) if len(levels) <= _MOST_VALUES else ()):
+        alike = SequenceMatcher(None, bare[code], bare[other]).ratio()
+        typing_error = (
+            alike >= _ALIKE
+            and 5 * counts[code] < counts[other]
+            and (bare[code] + bare[other]).isalpha()
+        )
+        if roles[code] != roles[other] and (
+            typing_error or (alike == 1 and not bare[code].isdecimal())
+        ):
+            warn(
+                f'In `{column.name}`, "{levels[code]}" ({counted(counts[code], "row")}) is spelt '
+                f'almost as "{levels[other]}" is, but counts as {roles[code]}. If they are one '
+                "value, spell it one way.",
+                OUTCOME,
+            )
+            return
 
 
 def _warn_about_censoring(
@@ -163,9 +202,9 @@ def _warn_about_censoring(
                 return
         elif meant == 1 and event in ([2], []) and not _lacks_first_level(column, declared):
             return
-    counted = Column(column.name, np.where(np.isin(column.values, rest), column.values, -1), levels)
+    unnamed = Column(column.name, np.where(np.isin(column.values, rest), column.values, -1), levels)
     warn(
-        f"In `{column.name}`, {tally(counted.relabel(levels))} counted as censoring. If that "
+        f"In `{column.name}`, {tally(unnamed.relabel(levels))} counted as censoring. If that "
         "includes another event, the curves describe a world without it, and overstate the risk. "
         + _advice(column, rest, declared),
         OUTCOME,

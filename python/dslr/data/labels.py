@@ -2,12 +2,27 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
+import pandas as pd
+
 from dslr.base.wording import backticked
-from dslr.data.text import tidy
+from dslr.data.text import label_of, tidy
 from dslr.errors import InputError, spell
 
 OUTCOME_LABELS = "event", "competing", "time"
 _LONGEST = 200
+
+
+def read_value_labels(
+    frame: pd.DataFrame, names: Collection[str]
+) -> tuple[tuple[str, str, str], ...]:
+    """(column, value, its label), from where pandas' `read_spss` and our R package put them."""
+    found = frame.attrs.get("variable_value_labels")
+    return tuple(
+        (name, label_of(value), label_of(label)[:_LONGEST])
+        for name, labels in (found.items() if isinstance(found, Mapping) else ())
+        if name in names and isinstance(labels, Mapping)
+        for value, label in labels.items()
+    )
 
 
 def read_labels(labels: object, names: Sequence[str], columns: Collection[str]) -> dict[str, str]:

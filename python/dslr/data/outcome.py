@@ -8,6 +8,7 @@ from dslr.base.wording import counted, rows_where
 from dslr.data.columns import (
     Column,
     as_numbers,
+    declared_levels,
     holds_durations,
     read_column,
     refuse_near_duplicates,
@@ -86,7 +87,11 @@ def read_weights(series: pd.Series, name: str, needed: Array) -> Array:
 def read_clusters(series: pd.Series, name: str, arm: Array, arms: tuple[str, ...]) -> Array:
     # Long whole-number codes would collide as float64, and a date is a fair cluster.
     exact = series.dtype.kind in "iuM"
-    column = Column(name, pd.factorize(series)[0], ()) if exact else read_column(series, name)
+    column = (
+        Column(name, pd.factorize(series)[0], ())
+        if exact
+        else read_column(series, name, declared_levels(series))
+    )
     if column.missing().any():
         raise InputError(
             f"The cluster `{name}` is missing in {rows_where(series.index, column.missing())}. "

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,7 @@ from dslr.data import text
 from dslr.data.columns import Column
 from dslr.data.encoder import unknown_covariate
 from dslr.data.labels import OUTCOME_LABELS
-
-Label = str | int | float | None
+from dslr.data.row_index import IndexLevel
 
 _MOST_VALUES = 100
 
@@ -47,6 +45,7 @@ class Study:
     good_event: bool = False
     label_names: tuple[str, ...] = ()
     label_texts: tuple[str, ...] = ()
+    value_labels: tuple[tuple[str, str, str], ...] = ()  # (column, value, label); from format 4
 
     @property
     def labels(self) -> dict[str, str]:
@@ -55,6 +54,26 @@ class Study:
 
     def column_label(self, name: str) -> str:
         return name if name in OUTCOME_LABELS else self.labels.get(name, name)
+
+    def value_label(self, column: str, value: str) -> str:
+        """The user's word for a coded value, or else the value."""
+        return next((word for *key, word in self.value_labels if key == [column, value]), value)
+
+    def _names(self, column: str, values: Sequence[str]) -> tuple[str, ...]:
+        """For a reader: codes such as 0 and 1 say nothing without their column."""
+        labels = [self.value_label(column, value) for value in values]
+        labels = labels if len(set(labels)) == len(labels) else list(values)
+        worded = any(isinstance(text.meaning(label), str) for label in labels)
+        return tuple(
+            label
+            if worded
+            else f"{self.column_label(column) if column == self.treatment else column} = {label}"
+            for label in labels
+        )
+
+    def labelled(self, column: str, value: str) -> str:
+        word = self.value_label(column, value)
+        return value if word == value else f'{value} "{word}"'
 
     @property
     def time_unit(self) -> str:
@@ -68,15 +87,24 @@ class Study:
 
     @property
     def event_name(self) -> str:
-        return self.labels.get("event") or _names(self.event, [self.event_label or "1"])[0]
+        return (
+            self.labels.get("event")
+            or self._names(self.event, [self.event_label or self._event_code])[0]
+        )
+
+    @property
+    def _event_code(self) -> str:
+        """In a plain coding. It is 1 for "yes" too, since that word alone would name nothing."""
+        pairs = zip(self.event_values, self.event_roles, strict=True)
+        return next((value for value, role in pairs if role == "event" and value.isdecimal()), "1")
 
     @property
     def competing_name(self) -> str:
-        return self.labels.get("competing") or " or ".join(_names(self.event, self.competing))
+        return self.labels.get("competing") or " or ".join(self._names(self.event, self.competing))
 
     @property
     def arm_names(self) -> tuple[str, ...]:
-        return _names(self.column_label(self.treatment), self.arms)
+        return self._names(self.treatment, self.arms)
 
     @property
     def reading(self) -> list[str]:
@@ -86,7 +114,11 @@ class Study:
             [],
         )
         for role in ("event", "competing", "censored"):
-            values = [f"{label} ({count:,})" for label, own, count in rows if own == role]
+            values = [
+                f"{self.labelled(self.event, label)} ({count:,})"
+                for label, own, count in rows
+                if own == role
+            ]
             if values or (rows and role == "censored"):
                 found = (
                     f"{self.event} = {listed(values, most=_MOST_VALUES)}" if values else "nobody"
@@ -110,59 +142,6 @@ class Study:
             notes.append(f"Delayed entry at {self.entry}{since}.")
             notes.append("Averages are over patients like those who lived to enrol.")
         return notes
-
-
-def _names(column: str, labels: Sequence[str]) -> tuple[str, ...]:
-    """For a reader: codes such as 0 and 1 say nothing without their column."""
-    worded = any(isinstance(text.meaning(label), str) for label in labels)
-    return tuple(label if worded else f"{column} = {label}" for label in labels)
-
-
-@dataclass(frozen=True, eq=False)
-class IndexLevel:
-    """One level of a pandas index as plain data."""
-
-    name: Label
-    kind: str  # "range", "values", "zoned", "period" or "date"
-    values: Array | tuple[Label, ...]
-    detail: str = ""  # the time zone, or the period's type
-
-    @classmethod
-    def of(cls, index: pd.Index) -> "IndexLevel":
-        name = _plain(index.name)
-        if isinstance(index, pd.RangeIndex):
-            return cls(name, "range", (index.start, index.stop, index.step))
-        if isinstance(index, pd.PeriodIndex):
-            return cls(name, "period", index.to_timestamp().to_numpy(copy=True), index.freqstr)
-        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-            return cls(name, "zoned", index.tz_convert(None).to_numpy(copy=True), str(index.tz))
-        values = np.array(index)
-        if values.dtype.kind in "biufmM":
-            return cls(name, "values", values)
-        if index.inferred_type == "date":
-            return cls(name, "date", pd.to_datetime(index).to_numpy())
-        return cls(name, "values", tuple(map(_plain, values)))
-
-    def restore(self) -> pd.Index:
-        if self.kind == "range":
-            return pd.RangeIndex.from_range(range(*np.array(self.values)), name=self.name)
-        index: Any = pd.Index(self.values, name=self.name, tupleize_cols=False, copy=True)
-        if self.kind == "period":
-            return index.to_period(self.detail)
-        if self.kind == "date":
-            return pd.Index(index.date, name=self.name)
-        if self.kind == "zoned":
-            index = index.tz_localize("UTC")
-            try:
-                return index.tz_convert(self.detail)
-            except (KeyError, ValueError):  # a zone unknown here: the same instants in UTC
-                return index
-        return index
-
-
-def _plain(label: object) -> Label:
-    label = label.item() if isinstance(label, np.generic) else label
-    return label if label is None or isinstance(label, str | int | float) else str(label)
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ class Variable:
         """A column of new data, on the scale or with the level codes of the training data."""
         if self.levels is None and math.isnan(self.low):
             return Column(self.name, np.full(len(series), np.nan))
-        column = read_column(series, self.name)
+        column = read_column(series, self.name, self.levels or ())
         if self.levels is not None:
             return match_levels(column, self.levels, series.index)
         truth = as_truth(column) if self.low >= 0 and self.high <= 1 else None
@@ -54,7 +54,7 @@ def match_levels(column: Column, levels: tuple[str, ...], index: pd.Index) -> Co
         raise InputError(
             f"`{column.name}` has a level not seen in training: {quoted(unseen)} in "
             f"{column.rows_with(unseen, index)}. Use one of {quoted(levels)}, or leave these "
-            "rows out."
+            "rows out. Or make these cells missing, to predict as if their value were not known."
         )
     return Column(column.name, column.lookup(found, -1), levels)
 

@@ -15,15 +15,16 @@ from dslr.checks.start_stop import refuse_pieces
 from dslr.data import outcome
 from dslr.data.arms import check_arms, decode_arm
 from dslr.data.codes import read_codes
-from dslr.data.columns import Column, declared_levels, holds_durations
+from dslr.data.columns import Column, declared_levels, holds_durations, read_column, refuse_infinite
 from dslr.data.covariates import read_covariate
 from dslr.data.encoder import Encoder
 from dslr.data.events import decode_event
 from dslr.data.formula_terms import Term, nodes
 from dslr.data.frames import Frame, column_name
-from dslr.data.labels import read_labels
+from dslr.data.labels import read_labels, read_value_labels
 from dslr.data.operations import Rows
-from dslr.data.records import Cohort, IndexLevel, Study
+from dslr.data.records import Cohort, Study
+from dslr.data.row_index import IndexLevel
 from dslr.data.standardise import learn_encoder
 from dslr.data.variables import describe, match_levels
 from dslr.errors import InputError, warn
@@ -50,10 +51,12 @@ def build_cohort(
     labels: object = None,
     argument: str = "data",
     levels: Mapping[str, tuple[str, ...]] | None = None,
+    like: Encoder | None = None,
 ) -> tuple[Cohort, Encoder, Study]:
     """Check and encode a data frame. Nothing returned shares memory with it.
 
-    `levels` are those that some categories must have, though the frame may lack a few.
+    `levels` are those that some categories must have, though the frame may lack a few. With
+    `like`, a covariate is a number or a category as it is there.
     """
     frame = Frame(data, argument)
     time, event = column_name("time", time), column_name("event", event)
@@ -76,7 +79,7 @@ def build_cohort(
 
     follow_up = outcome.read_follow_up(frame[time], time, entry is not None)
     status = read_codes(frame[event], event)
-    assigned = read_codes(frame[treatment], treatment)
+    assigned = read_codes(frame[treatment], treatment, [treated, control])
     lacking = {
         f"missing `{time}`": np.isnan(follow_up),
         f"missing `{event}`": status.missing(),
@@ -97,7 +100,11 @@ def build_cohort(
     kept = slice(None) if len(rows) == total else rows
 
     outcomes = _present(status, kept)
-    events = decode_event(outcomes, declared_levels(frame[event]), event_value, competing, censored)
+    value_labels = read_value_labels(frame.data, [event, treatment, *names])
+    events = decode_event(
+        *(outcomes, declared_levels(frame[event]), event_value, competing, censored),
+        {value: word for name, value, word in value_labels if name == event},
+    )
     died, rivals = ~events.rows(outcomes, "censored"), events.labels(outcomes, "competing")
     competes = events.rows(outcomes, "competing") if rivals else None
     arm, arms = decode_arm(_present(assigned, kept), frame[treatment], treated, control)
@@ -110,7 +117,7 @@ def build_cohort(
     codes = None
     if cluster is not None:
         codes = outcome.read_clusters(frame[cluster].iloc[kept], cluster, arm, arms)
-    cleaned, encoder = _read_covariates(frame, kept, terms, names, levels or {})
+    cleaned, encoder = _read_covariates(frame, kept, terms, names, levels or {}, like)
 
     if len(rows) < total:
         # A weight of 0 is a choice, and no loss.
@@ -162,6 +169,7 @@ def build_cohort(
         good_event=good_event,
         label_names=tuple(words),
         label_texts=tuple(words.values()),
+        value_labels=value_labels,
     )
     ordered = tuple(name for name in names if getattr(frame[name].dtype, "ordered", False))
     return cohort, replace(encoder, ordered=ordered, modifiers=modifiers), study
@@ -233,6 +241,7 @@ def _read_covariates(
     terms: list[Term],
     names: list[str],
     levels: Mapping[str, tuple[str, ...]],
+    like: Encoder | None,
 ) -> tuple[Rows, Encoder]:
     factors = {
         argument.get("name")
@@ -243,7 +252,13 @@ def _read_covariates(
     columns, variables = {}, []
     for name in names:
         series = frame[name] if isinstance(kept, slice) else frame[name].iloc[kept]
-        columns[name] = read_covariate(series, name, name in factors)
+        if like is None:
+            columns[name] = read_covariate(series, name, name in factors)
+        elif (known := like.variable(name)).levels is None:
+            columns[name] = known.read(series)
+            refuse_infinite(name, columns[name].values, series.index)
+        else:  # it may have levels of its own
+            columns[name] = read_column(series, name, known.levels).as_labels()
         if name in levels and columns[name].levels is not None:
             columns[name] = match_levels(columns[name], levels[name], series.index)
         variables.append(describe(columns[name], name in factors))

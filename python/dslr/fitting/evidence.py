@@ -43,3 +43,4 @@ class Evidence:
     # they do not predict it.
     assignment: Array | None
     discrete: tuple[str, ...]  # the numeric modifiers whose `profile` holds every value seen
+    related: tuple[str, ...] = ()  # the modifiers that rule out some values of another; format 4

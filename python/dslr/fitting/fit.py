@@ -13,6 +13,7 @@ from dslr.checks.weak_support import check_network, warn_about_support
 from dslr.constants import PaperMethod
 from dslr.core.learner import learn
 from dslr.core.network_settings import Network
+from dslr.core.nuisances.libraries import is_named
 from dslr.core.recipe import Recipe
 from dslr.data import read_times
 from dslr.errors import InputError, each_once, recorded_warnings
@@ -21,6 +22,7 @@ from dslr.fitting.half_sample_refits import fit_half_samples
 from dslr.fitting.imputed_sets import Built, build_each
 from dslr.fitting.known_propensities import known_propensities
 from dslr.fitting.options import make_recipe, model_name, sample_of
+from dslr.fitting.own_columns import own_columns
 from dslr.fitting.reported_times import DEFAULT_TIMES, resolve_times
 from dslr.fitting.result import Fit, Settings
 from dslr.hazard_model.members import BayesianHazards
@@ -82,7 +84,8 @@ def fit(
         method: "stable", or "paper" for the algorithm as published: the network alone.
         folds: how many folds to cross-fit over.
         survival_model, censoring_model: "cox", "km", "forest", or a lifelines or
-            scikit-survival estimator.
+            scikit-survival estimator. An estimator gets the covariates as a data frame, with their
+            own names, order and units: see the manual's "Models of your own".
         propensity_model: "logistic", "forest", "boosting", a scikit-learn classifier, or known
             probabilities of treatment: one number, or one per row. With several arms, a dict or
             a data frame of them by arm.
@@ -181,9 +184,8 @@ def fit(
             # One seed gives every imputed data set the same folds.
             job = times, known, recipe, intervals, seed, workers
             first, *others = (_learn(each, *job) for each in built)
-        warn_about_support(
-            cohort, encoder, study, first.patients("This")[1], times, recipe.min_censoring
-        )
+        scores, chosen = first.patients("This")[1], not is_named(propensity_model, "logistic")
+        warn_about_support(cohort, encoder, study, scores, times, recipe.min_censoring, chosen)
     warnings, spans = tuple(map(str, raised)), tuple(one.span for one in raised)
     return replace(first, warnings=warnings, warning_spans=spans, imputations=tuple(others))
 
@@ -208,6 +210,8 @@ def _learn(
     cohort, encoder, study = built
     recipe = replace(recipe, modifiers=encoder.modifier_columns)
     sample, paper, halves = sample_of(cohort, known), recipe.method == "paper", None
+    if recipe.has_estimators:
+        sample = replace(sample, columns=own_columns(cohort, encoder))
     hazard_model = None if paper else BayesianHazards
     model, chosen, scores = learned = learn(
         sample, times, recipe, hazard_model, seed % 2**63, workers

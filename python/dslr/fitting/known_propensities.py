@@ -17,11 +17,13 @@ from dslr.errors import InputError, spell, warn
 
 _ROUNDING = 0.02  # 0.33 for a third
 _CLEAR_Z = 3.5
+_SOLVED_Z = 0.02, 0.5  # of the intercept, and of the slope, which a penalty moves
+_LARGEST_BLOCK = 12
 
 
 def known_propensities(propensity: Any, cohort: Cohort, study: Study) -> Array | None:
     """The analysed patients' (n, arms) propensities, if `propensity` holds probabilities."""
-    if propensity is None or isinstance(propensity, str) or hasattr(type(propensity), "fit"):
+    if propensity is None or isinstance(propensity, str) or _is_estimator(propensity):
         return None
     arms, propensity = study.arms, as_pandas(propensity)
     if isinstance(propensity, Mapping) or (
@@ -54,7 +56,18 @@ def known_propensities(propensity: Any, cohort: Cohort, study: Study) -> Array |
                 "adjust twice: leave out `weights`."
             )
         warn(fault)
+    elif _look_estimated(known[:, -1], cohort.arm == len(arms) - 1):
+        warn(
+            "The probabilities in `propensity_model` look estimated from these same patients, but "
+            "were taken as known, and not cross-fitted. Intervals may be too wide, or with a "
+            "flexible model wrong. Leave the argument out, so that they are cross-fitted."
+        )
     return known
+
+
+def _is_estimator(value: Any) -> bool:
+    """Or its class. A frame may have a column of that name."""
+    return hasattr(value if isinstance(value, type) else type(value), "fit")
 
 
 def _by_row(propensity: Any, cohort: Cohort) -> Array:
@@ -91,6 +104,23 @@ def _by_row(propensity: Any, cohort: Cohort) -> Array:
             f"({len(wrong):,} such rows)."
         )
     return values
+
+
+def is_allocation(propensity: Array) -> bool:
+    """Whether they are the same for all or are simple fractions, which a model's are not."""
+    blocks = np.arange(2, _LARGEST_BLOCK + 1)
+    patients = np.unique(propensity.round(4))[:, None] * blocks
+    fractions = (np.abs(patients - patients.round()) < 5e-4 * blocks).any(axis=1)
+    return bool(np.ptp(propensity, axis=1).max() < 1e-6 or fractions.all())
+
+
+def _look_estimated(chance: Array, given: Array) -> bool:
+    """A regression's fitted values solve its score equations, which true ones do by luck alone."""
+    if is_allocation(chance[None]):  # blocks solve them too
+        return False
+    terms = np.stack([np.ones(len(chance)), logit(chance) - logit(chance).mean()])
+    z = terms @ (given - chance) / np.sqrt(terms**2 @ (chance * (1 - chance)))
+    return bool((np.abs(z) < _SOLVED_Z).all())
 
 
 def _misfits(propensities: Array, cohort: Cohort, arms: tuple[str, ...]) -> Iterator[str]:

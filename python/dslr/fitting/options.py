@@ -9,7 +9,8 @@ from dslr.base.arguments import choice, number, whole_number
 from dslr.base.arrays import Array
 from dslr.constants import CrossFitting, PaperMethod
 from dslr.core.network_settings import Network
-from dslr.core.nuisances.libraries import is_named, library_of
+from dslr.core.nuisances.estimators import offers
+from dslr.core.nuisances.libraries import descends_from, is_named
 from dslr.core.recipe import Recipe
 from dslr.core.sample import Sample
 from dslr.data import Cohort
@@ -117,12 +118,14 @@ def _repeats(repeats: Any, method: str, cohort: Cohort) -> int:
 
 
 def _curve_model(name: str, model: Any) -> Any:
-    if isinstance(model, type):
-        raise InputError(f"`{name}` needs an estimator, not its class: write {model.__name__}().")
-    if library_of(model) is not None:
+    _refuse_class(name, model)
+    if descends_from(model, "RegressionFitter") or offers(model, "predict_survival_function"):
         return model
     if not isinstance(model, str) or model not in ("cox", "km", "forest"):
-        estimators = spell(", or a lifelines regression fitter or scikit-survival estimator", "")
+        estimators = spell(
+            ", or a lifelines regression fitter or an estimator with `predict_survival_function`",
+            "",
+        )
         raise InputError(f'`{name}` must be "cox", "km" or "forest"{estimators}, not {model!r}.')
     if model == "forest" and find_spec("sksurv") is None:
         remedy = spell("pip install scikit-survival", 'install_dslr(extras = "forest")')
@@ -133,13 +136,18 @@ def _curve_model(name: str, model: Any) -> Any:
 def _classifier(model: Any) -> Any:
     if isinstance(model, str) or model is None:
         return choice("propensity_model", model, ("logistic", "forest", "boosting"))
-    usable = all(hasattr(model, method) for method in ("predict_proba", "get_params"))
-    if isinstance(model, type) or not usable:
+    _refuse_class("propensity_model", model)
+    if not offers(model, "predict_proba"):
         raise InputError(
             "`propensity_model` must be a scikit-learn classifier with `predict_proba`, such as "
             f"LogisticRegression(), not {model!r}."
         )
     return model
+
+
+def _refuse_class(name: str, model: Any) -> None:
+    if isinstance(model, type):
+        raise InputError(f"`{name}` needs an estimator, not its class: write {model.__name__}().")
 
 
 def _networks(network: Any) -> tuple[Network, ...]:

@@ -13,6 +13,7 @@ from dslr.data.codes import find_level
 from dslr.errors import EVERYTHING, InputError, spell, stored_earlier
 from dslr.fitting.earlier_members import EarlierMembers
 from dslr.fitting.evidence import Evidence
+from dslr.fitting.known_propensities import is_allocation
 from dslr.prediction.half_samples import HalfSamples
 from dslr.prediction.layers import TrainingCurve
 from dslr.prediction.stable_model import StableModel
@@ -120,6 +121,10 @@ class Fit(EarlierMembers):
                 "cox": "penalised Cox regression",
                 "logistic": "penalised logistic regression",
             }
+        if settings.propensity_model == "known" and not (
+            self.scores and is_allocation(self.scores.propensity)
+        ):
+            names["known"] = "as given"  # the user may have estimated them
         chosen = {
             "survival": settings.survival_model,
             "censoring": settings.censoring_model,
@@ -167,7 +172,8 @@ class Fit(EarlierMembers):
     def __repr__(self) -> str:
         study, settings = self.study, self.settings
         control, *treated = (
-            f"{study.arms[arm]} ({study.patients[arm]:,} patients, {study.events[arm]:,} events)"
+            f"{study.labelled(study.treatment, study.arms[arm])} "
+            f"({study.patients[arm]:,} patients, {study.events[arm]:,} events)"
             for arm in range(len(study.arms))
         )
         return "\n".join(

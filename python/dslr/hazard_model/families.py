@@ -91,7 +91,7 @@ def add_drifts(model: Regression, clock: Clock, columns: Array) -> None:
 def add_screened_terms(model: Regression, shapes: Shapes, columns: Array, arm: Array) -> None:
     """The curves, and the products of `columns`, in prognosis and in each contrast of `arm`."""
     cells, inclusion = model.cells(), _inclusion(Priors.expected_curves, model.width)
-    score, weight = cells.score.sum(axis=0), cells.weight.sum(axis=0)
+    score, weight = cells.score.sum(axis=0), cells.weight.sum(axis=0) + 1e-12  # with no event
     for codes in (np.ones(arm.shape[1]), *arm):
         in_effect, own = bool(np.ptp(codes)), codes[cells.arm]
         own -= in_effect * (weight @ own) / weight.sum()

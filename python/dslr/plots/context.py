@@ -69,7 +69,8 @@ class Context:
     def group(self, by: Any, level: str) -> str:
         if not isinstance(by, str):
             return level
-        return f"{self.label(by)} {'' if level.startswith(('<', '>')) else '= '}{level}"
+        sign = "" if level.startswith(("<", ">")) else "= "
+        return f"{self.label(by)} {sign}{self.fit.study.value_label(by, level)}"
 
     @property
     def short_names(self) -> tuple[str, str]:

@@ -102,7 +102,8 @@ def _rows_of(
     rows, drawn = [], np.full((len(sets), len(sets[0].rows)), -1)
     for code, (label, group) in enumerate(groups.items()):
         row = _row(context, group, measure, column, level)
-        rows.append(row._replace(label=f"    {label}", name=context.group(by, label)))
+        shown = comparison.fit.study.value_label(by, label) if isinstance(by, str) else label
+        rows.append(row._replace(label=f"    {shown}", name=context.group(by, label)))
         for codes, one in zip(drawn, group.sets, strict=True):
             codes[one.rows] = -1 if row.estimate is None else code
     p_value = ""

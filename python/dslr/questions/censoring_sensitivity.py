@@ -7,6 +7,9 @@ others, Statistics in Medicine 2014). With F(t | U, d) their risk of the event f
 
 where G is the probability of escaping the other censoring. F comes from the model, so the residuals
 correct it by the delta method, which also carries its error into the intervals.
+
+With delayed entry only the losses that were seen count, as if those patients had been followed up.
+An event then weighs less the more patients have entered, so G is read when the extra events happen.
 """
 
 from collections.abc import Mapping
@@ -25,7 +28,9 @@ from dslr.comparison.scored_set import ScoredSet, cause_hazards
 from dslr.comparison.selection import time_columns
 from dslr.comparison.subgroups import by_row
 from dslr.constants import Grids
+from dslr.core.nuisances.curves import ArmModel, proportional_hazards
 from dslr.core.nuisances.entry import observed
+from dslr.core.sample import Sample
 from dslr.errors import InputError, each_once
 from dslr.fitting.options import sample_of
 from dslr.fitting.result import Fit
@@ -55,7 +60,8 @@ def censoring_sensitivity(
             own assumption, and infinity counts them as events. Every pair is tried, for the
             control and the treated arm.
         lost: One flag for each row of the data. By default all who were censored before the time
-            in question, so leave out those whose follow-up ended with the study.
+            in question, so leave out those whose follow-up ended with the study. With delayed
+            entry, the answer is what following them up would have shown: nobody is lost before it.
         times, scale, level, arm: As in `average_effect`.
 
     Returns:
@@ -139,30 +145,38 @@ def _read_lost(one: ScoredSet, lost: Any) -> Array:
 
 
 def _observed(one: ScoredSet, lost: Array) -> Array:
-    """When each was lost: the probability of having entered, and escaped other censoring."""
+    """(patients, 1 or steps): the probability that one who was lost had escaped other censoring.
+
+    With delayed entry, times the weight of those who have entered by each later step's middle.
+    """
     sample = replace(sample_of(one.cohort, None), x=compress_tails(one.cohort.x))
-    censoring, probability = sample.censoring(), np.ones(len(lost))
     others = replace(sample, event=sample.event | lost).censoring()
-    uncensored = shrunken_hazards(others) if others.event.any() else None
-    if sample.entry is not None:
-        either, waiting = shrunken_hazards(censoring), shrunken_hazards(sample.entering())
+    fit = shrunken_hazards if others.event.any() else _uncensored
+    uncensored, starts = fit(others), np.append(0, one.grid[:-1])
+    waiting = None if sample.entry is None else shrunken_hazards(sample.entering())
+    probability = np.ones((len(lost), 1 if waiting is None else len(starts)))
     for arm in one.arms:
-        rows = np.flatnonzero(lost & (sample.arm == arm))
+        if not len(rows := np.flatnonzero(lost & (sample.arm == arm))):
+            continue
         some, at = sample.take(rows), sample.time[rows, None]
-        if uncensored and len(rows):
-            probability[rows] = uncensored[arm](some)(at, "left")[:, 0]
-        if sample.entry is not None and len(rows):
+        probability[rows] = (escaped := uncensored[arm](some))(at, "left")
+        if waiting is not None:
             log_alive = np.log(np.maximum(one.modelled_on_grid(arm)[1, rows], 1e-9))
 
             def curves(times: Array, log_alive: Array = log_alive) -> Array:
                 values = np.exp(np.diff(log_alive, prepend=0) @ one.steps_passed(times).T)
                 return np.broadcast_to(values, (sample.arms, *values.shape))
 
-            with_entry = observed(sample, [lambda _, read=curves: read], either, waiting)[arm]
-            probability[rows] *= (with_entry(some)(at, "left") / either[arm](some)(at, "left"))[
-                :, 0
-            ]
+            entered = observed(sample, [lambda _, read=curves: read], uncensored, waiting)[arm]
+            middles = (np.maximum(starts, at) + np.maximum(one.grid, at)) / 2
+            probability[rows] *= entered(some)(middles, "left") / escaped(middles, "left").clip(
+                1e-9
+            )
     return probability
+
+
+def _uncensored(sample: Sample) -> list[ArmModel]:
+    return [proportional_hazards(sample, lambda some: np.zeros(len(some.x)))] * sample.arms
 
 
 class _Change:
@@ -172,7 +186,7 @@ class _Change:
         cohort, survival = one.cohort, one.asking(scale=SCALES["survival"])
         self.one, self.times = one, times
         self.rows = np.flatnonzero(lost & (cohort.arm == arm) & (cohort.time < times.max()))
-        self.factor = (one.tilt.factor * weight)[self.rows]
+        self.factor = (one.tilt.factor[:, None] * weight)[self.rows]
         sets = survival, survival.asking(state=one.any_cause)
         free = one.modelled_on_grid(arm)
         # (2, rows, grid): each step's hazard of the event and of its competitors.
@@ -199,7 +213,7 @@ class _Change:
                 nodes, lengths = one.estimand.scale.nodes(cohort.time[rows], time)
                 window = one.steps_passed(nodes) - one.steps_passed(cohort.time[rows, None])
                 hazards = self.hazards[:, some, None] * window
-                factor = self.factor[some, None] * lengths
+                factor = (_excess(hazards[0], ratio) * self.factor[some, None]).sum(-1) * lengths
                 (risk, slopes), (plain, plain_slopes) = _risk(hazards, ratio), _risk(hazards, 1)
                 added[rows, column] = np.sum(factor * (plain - risk), axis=1)
                 load = (cohort.weight[rows, None] * factor)[..., None] * window
@@ -207,6 +221,14 @@ class _Change:
             added[:, column] -= self.influence @ gradient.ravel() / cohort.weight.sum()
         # Augmented by its mean, so that chance imbalance of the arms adds no variance.
         return added - (self.inverse_propensity - 1) * np.average(added, 0, cohort.weight)
+
+
+def _excess(hazard: Array, ratio: float) -> Array:
+    """Each step's share of the events that `ratio` adds or prevents. `hazard` is (..., steps)."""
+    extra = (min(ratio, _LARGEST_RATIO) - 1) * hazard
+    before = np.cumsum(extra, axis=-1) - extra
+    events = np.exp(-before) * hazard * exprel(-extra) + 1e-300
+    return events / events.sum(axis=-1, keepdims=True)
 
 
 def _risk(hazards: Array, ratio: float) -> tuple[Array, Array]:

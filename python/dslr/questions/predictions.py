@@ -9,14 +9,16 @@ import pandas as pd
 
 from dslr.base.arrays import Array, mean_of
 from dslr.base.limits import check_times
+from dslr.base.wording import backticked
 from dslr.comparison import Comparison, compare, only, tabulate
 from dslr.comparison.patient_model import PatientModel
 from dslr.comparison.selection import time_columns
 from dslr.comparison.states import tabled_states
+from dslr.comparison.typical_patients import made_consistent
 from dslr.data import Cohort, read_times
 from dslr.data.containers import as_pandas
 from dslr.data.frames import Frame
-from dslr.errors import InputError, called_from_r, each_once, spell
+from dslr.errors import InputError, called_from_r, each_once, spell, warn
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference.intervals import ESTIMATE_COLUMNS
 from dslr.questions.treatment_rule import Rule, follow
@@ -164,8 +166,9 @@ def effect_profile(
 ) -> pd.DataFrame:
     """The effect as one covariate takes `values`, the others held at their mean or mode.
 
-    By default `values` are its levels, or a few of its quantiles. The columns of
-    `predict_interval` follow, if the fit has intervals.
+    A covariate that `vary` rules out, as one dummy column does another, takes the value of the
+    nearest real patients. By default `values` are its levels, or a few of its quantiles. The
+    columns of `predict_interval` follow, if the fit has intervals.
 
     Example:
         >>> import dslr
@@ -189,6 +192,14 @@ def effect_profile(
     patients[vary] = values
     patients.index += called_from_r.get()  # messages count `values` as the caller does
     times = _times(fit, times)
+    if fit.cohort is not None:
+        patients = made_consistent(fit, patients, vary)
+    elif fit.evidence is not None and vary in fit.evidence.related:
+        others = backticked([name for name in fit.evidence.related if name != vary])
+        warn(
+            f"`{vary}` rules out some values of {others or 'another covariate'}, so these patients "
+            "may be impossible. Use the full fit, which keeps them consistent."
+        )
     x = _encode(comparisons[0].model, patients, times)
 
     def answer(comparison: Comparison) -> pd.DataFrame:

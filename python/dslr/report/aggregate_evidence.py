@@ -11,6 +11,7 @@ from dslr.base.arrays import Array, spread_out, take_columns
 from dslr.checks.arm_scan import FALSE_ALARM, SCAN_ROWS, imbalance, rare_below
 from dslr.comparison import compare
 from dslr.comparison.states import tabled_states
+from dslr.comparison.typical_patients import related_covariates
 from dslr.data.columns import Column
 from dslr.data.variables import Variable
 from dslr.errors import InputError, recorded_warnings
@@ -50,7 +51,9 @@ def with_evidence(fit: Fit) -> Fit:
                 found += [(tail,) for tail in _thin_tails(one.name, values[one.name], given)]
         regions += [Region(arm, each) for each in dict.fromkeys(found)]
     assignment = _assignment(take_columns(cohort.x, encoder.modifier_columns), cohort.arm, shares)
-    evidence = Evidence(_heterogeneity(fit), tuple(regions), assignment, tuple(discrete))
+    evidence = Evidence(
+        _heterogeneity(fit), tuple(regions), assignment, tuple(discrete), related_covariates(fit)
+    )
     return replace(fit, evidence=evidence)
 
 

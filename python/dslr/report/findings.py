@@ -11,13 +11,13 @@ from dslr.comparison import Comparison, compare
 from dslr.comparison.measures import MEASURES
 from dslr.comparison.selection import supported_time, time_columns
 from dslr.comparison.states import State, drawn_states
+from dslr.comparison.typical_patients import made_consistent
 from dslr.errors import each_once
 from dslr.fitting.result import Fit
 from dslr.questions.effect_importance import effect_importance
 from dslr.questions.effect_modification import modification_table
 from dslr.questions.effect_sensitivity import effect_sensitivity
 
-_LARGEST_BLOCK = 12
 _LIMITS = "estimate", "conf_low", "conf_high"
 
 
@@ -30,8 +30,7 @@ def findings(
     asked = np.arange(len(fit.times))[time_columns(fit, times)]
     column = supported_time(comparisons[0]) if times is None else asked[fit.times[asked].argmax()]
     columns, study, time = np.array([column]), fit.study, float(fit.times[column])
-    propensity = comparisons[0].sets[0].scores.propensity
-    randomised = fit.settings.propensity_model == "known" and _is_allocation(propensity)
+    randomised = fit.model_names["propensity"] == "known"
     control, *treated = (
         f"{name} ({n:,} patients)" for name, n in zip(study.arm_names, study.patients, strict=True)
     )
@@ -56,14 +55,6 @@ def findings(
             *(f"Warning: {first_sentence(text)}" for text in fit.warnings_between(time, time)),
         ],
     }
-
-
-def _is_allocation(propensity: Array) -> bool:
-    """Whether they are the same for all or are simple fractions, which a model's are not."""
-    blocks = np.arange(2, _LARGEST_BLOCK + 1)
-    patients = np.unique(propensity.round(4))[:, None] * blocks
-    fractions = (np.abs(patients - patients.round()) < 5e-4 * blocks).any(axis=1)
-    return bool(np.ptp(propensity, axis=1).max() < 1e-6 or fractions.all())
 
 
 def _effect(comparison: Comparison, columns: Array, level: float) -> str:
@@ -138,7 +129,8 @@ def _confounding(fit: Fit, target: str, level: float, time: float) -> str:
 def example_patients(fit: Fit) -> pd.DataFrame:
     """A typical patient, with the lowest and the highest usual value of the leading modifier.
 
-    That modifier comes first. No training patient's row is used.
+    That modifier comes first, and covariates that it rules out suit it. No training patient's row
+    is used.
     """
     encoder = fit.encoder.of_modifiers
     patient = encoder.typical()
@@ -154,4 +146,5 @@ def example_patients(fit: Fit) -> pd.DataFrame:
     values = encoder.profile_values(names[0])
     patients = pd.concat([patient] * 2, ignore_index=True)
     patients[names[0]] = [values[0], values[-1]]
+    patients = made_consistent(fit, patients, names[0])
     return patients[list(dict.fromkeys([*names, *patient]))]

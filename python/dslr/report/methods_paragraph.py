@@ -102,7 +102,8 @@ def methods(
 
 def _models(fit: Fit) -> str:
     settings, (event, censoring, arm) = fit.settings, fit.model_names.values()
-    known = "was known" if arm == "known" else f"was modelled by {arm}"
+    given = {"known": "was known", "as given": "was given, and not cross-fitted"}
+    known = given.get(arm, f"was modelled by {arm}")
     splits = f", averaged over {settings.repeats} random splits" if settings.repeats > 1 else ""
     _, scores = fit.patients("The report")
     bounds = " and ".join(dict.fromkeys(f"{bound:.2g}" for bound in scores.min_propensity))

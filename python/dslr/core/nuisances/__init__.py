@@ -53,12 +53,14 @@ class HazardModel(Protocol):
         """(n, arms), from a model of the arm that is fitted to `sample`."""
 
 
-def fit_nuisances(training: Sample, recipe: Recipe, seed: int, own: OwnModels | None) -> Nuisances:
-    """The models that `recipe` names."""
+def fit_nuisances(
+    training: Sample, times: Array, recipe: Recipe, seed: int, own: OwnModels | None
+) -> Nuisances:
+    """The models that `recipe` names. Another library's is exact at `times`."""
 
     def by_arm(model: Any, sample: Sample, argument: str) -> list[ArmModel]:
         arms = (sample.take(sample.arm == arm) for arm in range(sample.arms))
-        return [_fit_arm(model, some, argument, seed) for some in arms]
+        return [_fit_arm(model, some, times, argument, seed) for some in arms]
 
     def censoring_models(sample: Sample) -> list[ArmModel]:
         if own and is_named(recipe.censoring_model, "cox") and sample.event.any():
@@ -81,7 +83,7 @@ def fit_nuisances(training: Sample, recipe: Recipe, seed: int, own: OwnModels | 
     return Nuisances(survival, censoring, fit_propensity(recipe.propensity_model, training, seed))
 
 
-def _fit_arm(model: Any, sample: Sample, argument: str, seed: int) -> ArmModel:
+def _fit_arm(model: Any, sample: Sample, times: Array, argument: str, seed: int) -> ArmModel:
     """Fit the model that `argument` names to the patients of one arm."""
     if not sample.event.any() or is_named(model, "km"):
         return proportional_hazards(sample, lambda some: np.zeros(len(some.x)))
@@ -90,4 +92,4 @@ def _fit_arm(model: Any, sample: Sample, argument: str, seed: int) -> ArmModel:
             sample.x, sample.time, sample.event, sample.weight, Priors.plain_ridge
         )
         return proportional_hazards(sample, lambda some: some.x @ slopes)
-    return LibraryModel.fit(model, sample, argument, seed)
+    return LibraryModel.fit(model, sample, times, argument, seed)

@@ -1,9 +1,9 @@
-"""Survival models from lifelines and scikit-survival, and calls into other libraries."""
+"""Survival models from lifelines, and in the manner of scikit-survival."""
 
 import copy
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,139 +12,123 @@ import pandas as pd
 from dslr.base.arrays import Array
 from dslr.constants import Grids, Libraries
 from dslr.core.grid import event_quantiles
+from dslr.core.nuisances.contract import fitted_to, guarded
 from dslr.core.nuisances.curves import Reader
+from dslr.core.nuisances.estimators import fitted_copy, innermost
 from dslr.core.sample import Sample
 from dslr.errors import InputError
+
+Tabulate = Callable[[Any, Array], Array]
+"""From patients' columns and some times to their (patients, times) curves."""
+
+_LEAST_TIME = 1e-6  # of the mean time: parametric models take its logarithm
 
 
 def is_named(model: Any, name: str) -> bool:
     return isinstance(model, str) and model == name
 
 
-def library_of(model: Any) -> str | None:
-    """Which of the supported libraries an estimator comes from."""
-    if any(parent.__name__ == "RegressionFitter" for parent in type(model).__mro__):
-        return "lifelines"
-    methods = ("predict_survival_function", "get_params")
-    return "sksurv" if all(hasattr(model, method) for method in methods) else None
-
-
-def seeded_clone(estimator: Any, seed: int) -> Any:
-    """An unfitted copy of a scikit-learn estimator, with every unset random state fixed."""
-    from sklearn.base import clone
-
-    estimator = clone(estimator)
-    unset = [
-        name
-        for name, value in estimator.get_params().items()
-        if name.endswith("random_state") and value is None
-    ]
-    return estimator.set_params(**dict.fromkeys(unset, seed))
-
-
-def case_weights(sample: Sample) -> dict[str, Array]:
-    """The `sample_weight` argument, left out when an estimator would not need it."""
-    return {"sample_weight": sample.weight} if np.ptp(sample.weight) > 0 else {}
+def descends_from(model: Any, name: str) -> bool:
+    """Without importing the class."""
+    return any(parent.__name__ == name for parent in type(model).__mro__)
 
 
 @dataclass(frozen=True)
 class LibraryModel:
-    """Another library's model, tabulated at event times."""
+    """Another library's model, read at event times and at the reported ones."""
 
-    jumps: Array
-    tabulate: Callable[[Array], Array]
+    knots: Array
+    tabulate: Tabulate
+    inputs: Callable[[Sample], Any]
     argument: str
 
     @classmethod
-    def fit(cls, model: Any, sample: Sample, argument: str, seed: int) -> "LibraryModel":
-        steps = Grids.forest_steps if isinstance(model, str) else Grids.library_steps
-        jumps = event_quantiles(sample.time[sample.event], steps)
-        fitter = _fit_lifelines if library_of(model) == "lifelines" else _fit_sksurv
-        return cls(jumps, guarded(argument, fitter, model, sample, jumps, seed), argument)
+    def fit(
+        cls, model: Any, sample: Sample, times: Array, argument: str, seed: int
+    ) -> "LibraryModel":
+        events = sample.time[sample.event]
+        if is_named(model, "forest"):
+            from sksurv.ensemble import RandomSurvivalForest
+
+            leaf = max(Libraries.survival_leaf, len(sample.x) // Libraries.survival_leaves)
+            model, knots = (
+                RandomSurvivalForest(min_samples_leaf=leaf),
+                event_quantiles(events, Grids.forest_steps),
+            )
+            fitted = guarded(argument, _fit_sksurv, model, knots, argument, seed, sample.x, sample)
+            return cls(knots, fitted, lambda some: some.x, argument)
+        knots = event_quantiles(events, Grids.library_steps)
+        if descends_from(model, "RegressionFitter"):
+            fit = partial(_fit_lifelines, model)
+        else:
+            fit = partial(_fit_sksurv, model, knots, argument, seed)
+        return cls(
+            np.union1d(knots, times[times > 0]), *fitted_to(sample, argument, seed, fit), argument
+        )
 
     def __call__(self, patients: Sample) -> Reader:
-        x = patients.x
-        table = np.hstack([np.ones((len(x), 1)), guarded(self.argument, self.tabulate, x)])
-        if not np.isfinite(table).all():
+        curves = guarded(self.argument, self.tabulate, self.inputs(patients), self.knots)
+        if not np.isfinite(curves).all():
             raise InputError(f"`{self.argument}` predicted missing survival probabilities.")
-        table = np.minimum.accumulate(np.clip(table, 0, 1), axis=1).astype(np.float32)
-        rows = np.arange(len(x))[:, None]
-        return lambda times, side="right": table[rows, np.searchsorted(self.jumps, times, side)]
+        table = np.hstack([np.ones((len(curves), 1)), np.clip(curves, 0, 1)])
+        table = np.minimum.accumulate(table, axis=1).astype(np.float32)
+        rows = np.arange(len(table))[:, None]
+        return lambda times, side="right": table[rows, np.searchsorted(self.knots, times, side)]
 
 
-def guarded(argument: str, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Call into another library, and report its failure as a fault of `argument`."""
-    try:
-        with warnings.catch_warnings():
-            # They speak of encoded columns and folds that the user never sees.
-            warnings.simplefilter("ignore")
-            return call(*arguments, **options)
-    except MemoryError:
-        raise
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(
-            f"`{argument}` failed on these data ({type(error).__name__}: {cause}). "
-            "Give it a penalty, or use the default model."
-        ) from None
+def _on_knots(sample: Sample, knots: Array) -> Array:
+    """Events move up to the next knot, and censored times down to the last."""
+    before = np.append(0, knots)[np.searchsorted(knots, sample.time, side="right")]
+    after = knots[np.minimum(np.searchsorted(knots, sample.time), len(knots) - 1)]
+    return np.where(sample.event, after, before)
 
 
-def _independent_columns(x: Array) -> Array:
-    """A full-rank subset of columns, since one-hot codes would make a plain regression singular."""
-    from scipy.linalg import qr
-
-    _, triangle, order = qr(x - x.mean(axis=0, dtype=float), mode="economic", pivoting=True)
-    size = np.abs(np.diag(triangle))
-    return np.sort(order[: max(np.count_nonzero(size > 1e-5 * size[0]), 1)])
+def _as_steps(jumps: Array, curves: Array, times: Array) -> Array:
+    """The (patients, jumps) `curves` at `times`. They are 1 before the first jump."""
+    return np.hstack([np.ones((len(curves), 1)), curves])[:, np.searchsorted(jumps, times, "right")]
 
 
-def _fit_lifelines(model: Any, sample: Sample, jumps: Array, seed: int) -> Callable[[Array], Array]:
-    columns = _independent_columns(sample.x)
+def _fit_lifelines(model: Any, columns: pd.DataFrame, sample: Sample) -> Tabulate:
+    least = _LEAST_TIME * sample.time.mean()
+    time, counted = sample.time, np.ones(len(columns), bool)
+    if descends_from(model, "AalenAdditiveFitter"):
+        # It takes a patient out of the risk set only at a time when somebody has an event.
+        time = _on_knots(sample, np.unique(time[sample.event]))
+        counted = time > 0
+    outcome = {"time": np.maximum(time, least), "event": sample.event, "weight": sample.weight}
+    mark = "_" * max(
+        (len(name) for name in map(str, columns) if name.strip("_") in outcome), default=0
+    )
+    table = columns.assign(**{mark + name: values for name, values in outcome.items()})[counted]
+    options = {"weights_col": f"{mark}weight"} if np.ptp(sample.weight) > 0 else {}
+    fitted = copy.deepcopy(model)
+    fitted.fit(table if options else table.iloc[:, :-1], f"{mark}time", f"{mark}event", **options)
 
-    def frame(x: Array) -> pd.DataFrame:
-        return pd.DataFrame(x[:, columns].astype(float)).add_prefix("x")
-
-    # Parametric fitters need positive times near 1, whatever the user's unit.
-    unit = max(float(np.median(sample.time)), float(sample.time.mean()))
-    least = 1e-6
-    table = frame(sample.x).assign(time=np.maximum(sample.time / unit, least), event=sample.event)
-    options = {}
-    if case_weights(sample):
-        table["weight"], options = sample.weight, {"weights_col": "weight"}
-    fitted = copy.deepcopy(model).fit(table, "time", "event", **options)
-    times = np.maximum(jumps / unit, least)
-
-    def tabulate(x: Array) -> Array:
-        curves = fitted.predict_survival_function(frame(x), times=times)
-        # Some fitters ignore `times`, and answer at their own event times.
-        position = np.searchsorted(curves.index.to_numpy(), times, side="right")
-        return np.vstack([np.ones(len(x)), curves.to_numpy()])[position].T
+    def tabulate(x: pd.DataFrame, times: Array) -> Array:
+        times = np.maximum(times, least)
+        # Some fitters answer at their own times, and with strata the patients are regrouped.
+        curves = fitted.predict_survival_function(x, times=np.unique(times))[x.index]
+        return _as_steps(curves.index.to_numpy(), curves.to_numpy().T, times)
 
     return tabulate
 
 
-def _fit_sksurv(model: Any, sample: Sample, jumps: Array, seed: int) -> Callable[[Array], Array]:
-    from sksurv.ensemble import RandomSurvivalForest
-    from sksurv.util import Surv
+def _fit_sksurv(
+    model: Any, knots: Array, argument: str, seed: int, columns: Any, sample: Sample
+) -> Tabulate:
+    # A tree stores a value for each distinct time in each node.
+    grows_trees = hasattr(innermost(model)[0], "low_memory")
+    least = _LEAST_TIME * sample.time.mean()
+    time = np.maximum(_on_knots(sample, knots) if grows_trees else sample.time, least)
+    outcome = np.empty(len(time), [("event", bool), ("time", float)])
+    outcome["event"], outcome["time"] = sample.event, time
+    fitted = fitted_copy(model, columns, outcome, sample.weight, argument, seed)
 
-    if isinstance(model, str):
-        leaf = max(Libraries.survival_leaf, len(sample.x) // Libraries.survival_leaves)
-        model, columns = RandomSurvivalForest(min_samples_leaf=leaf), np.arange(sample.x.shape[1])
-    else:
-        columns = _independent_columns(sample.x)
-    # Times as step numbers: a forest stores a value for each distinct time in each node.
-    step = np.where(
-        sample.event,
-        np.searchsorted(jumps, sample.time) + 1,
-        np.searchsorted(jumps, sample.time, side="right"),
-    )
-    outcome = Surv.from_arrays(sample.event, step + 1.0)
-    fitted = seeded_clone(model, seed).fit(sample.x[:, columns], outcome, **case_weights(sample))
-    steps = np.arange(len(jumps)) + 2.0
-
-    def tabulate(x: Array) -> Array:
-        curves = fitted.predict_survival_function(x[:, columns])
-        position = np.searchsorted(curves[0].x, steps, side="right") - 1
-        return np.array([curve.a * curve.y[position] + curve.b for curve in curves])
+    def tabulate(x: Any, times: Array) -> Array:
+        times, curves = np.maximum(times, least), fitted.predict_survival_function(x)
+        if not descends_from(curves[0], "StepFunction"):
+            return np.array([curve(times) for curve in curves], float)
+        # Called, one would refuse later times, and give its first value for earlier ones.
+        return np.vstack([_as_steps(c.x, c.a * c.y[None] + c.b, times) for c in curves])
 
     return tabulate

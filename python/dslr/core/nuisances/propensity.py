@@ -1,15 +1,20 @@
 """Propensity models, other than the default method's own."""
 
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.constants import Libraries, Priors
-from dslr.core.nuisances.libraries import case_weights, guarded, is_named, seeded_clone
+from dslr.core.nuisances.contract import fitted_to, guarded
+from dslr.core.nuisances.estimators import fitted_copy
+from dslr.core.nuisances.libraries import is_named
 from dslr.core.sample import Sample
+from dslr.errors import InputError
 
+_ARGUMENT = "propensity_model"
 _LEAST_PROBABILITY = 1e-12
 
 
@@ -21,15 +26,29 @@ def fit_propensity(model: Any, sample: Sample, seed: int) -> Callable[[Sample], 
         from sklearn.linear_model import LogisticRegression
 
         plain = LogisticRegression(C=1 / Priors.plain_ridge, solver="newton-cholesky", tol=1e-10)
-        guarded("propensity_model", plain.fit, sample.x.astype(float), sample.arm, sample.weight)
+        guarded(_ARGUMENT, plain.fit, sample.x.astype(float), sample.arm, sample.weight)
         return lambda some: plain.predict_proba(some.x.astype(float))
-    classifier = seeded_clone(
-        _named(model, len(sample.x)) if isinstance(model, str) else model, seed
-    )
-    guarded("propensity_model", classifier.fit, sample.x, sample.arm, **case_weights(sample))
-    return lambda some: np.maximum(
-        guarded("propensity_model", classifier.predict_proba, some.x), _LEAST_PROBABILITY
-    )
+
+    def fit(x: Any, some: Sample) -> Any:
+        own = _named(model, len(sample.x)) if isinstance(model, str) else model
+        return fitted_copy(own, x, some.arm.astype(int), some.weight, _ARGUMENT, seed)
+
+    inputs: Callable[[Sample], Any] = attrgetter("x")
+    if isinstance(model, str):
+        classifier = guarded(_ARGUMENT, fit, sample.x, sample)
+    else:
+        classifier, inputs = fitted_to(sample, _ARGUMENT, seed, fit)
+
+    def propensities(some: Sample) -> Array:
+        chances = np.asarray(guarded(_ARGUMENT, lambda: classifier.predict_proba(inputs(some))))
+        if chances.shape != (len(some.x), sample.arms) or not np.allclose(chances.sum(1), 1, 1e-3):
+            raise InputError(
+                "`predict_proba` of `propensity_model` must give each patient a probability for "
+                f"each of the {sample.arms} arms, and these must add up to 1."
+            )
+        return np.maximum(chances, _LEAST_PROBABILITY)
+
+    return propensities
 
 
 def _named(name: str, patients: int) -> Any:

@@ -182,11 +182,15 @@ def treatment_rule(
     assigned[cohort.rows] = [labels[tree.arms[node]] for node in leaf]
     leaves = pd.DataFrame(
         {
-            "who": [stored.words(node, fit.study.column_label) for node in nodes],
+            "who": [stored.words(node, fit.study) for node in nodes],
             "arm": [labels[tree.arms[node]] for node in nodes],
             "patients": [np.count_nonzero(leaf == node) for node in nodes],
         }
     )
+    gaps = [
+        {name: int(sets[0].columns[name].missing()[leaf == node].sum()) for name in variables}
+        for node in nodes
+    ]
     time = float(fit.times[column])
     return Rule(
         time,
@@ -196,7 +200,7 @@ def treatment_rule(
         value,
         tuple(variables),
         pd.Series(assigned, cohort.index(), name="arm"),
-        sentences.text(first, level, time, cost, leaves, value, by_state),
+        sentences.text(first, level, time, cost, leaves, gaps, value, by_state),
         stored.as_json(),
         first.estimand.state.name,
         by_state,

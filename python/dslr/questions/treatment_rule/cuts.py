@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ import pandas as pd
 from dslr.base.arrays import Array
 from dslr.base.wording import label_text, roundest
 from dslr.constants import Inference
+from dslr.data import Study
 from dslr.data.columns import Column
 from dslr.data.frames import Frame
 from dslr.data.variables import Variable
@@ -37,12 +37,12 @@ class Split(NamedTuple):
             else column.values <= np.float64(self.cut)
         )
 
-    def words(self, variable: Variable, yes: bool, name: str) -> str:
-        levels = variable.levels or ()
+    def words(self, variable: Variable, yes: bool, study: Study) -> str:
+        levels, name = variable.levels or (), study.column_label(variable.name)
         if levels or variable.profile:
             chosen = [label for code, label in enumerate(levels) if (code in self.codes) == yes]
             chosen = chosen or [label_text(variable.profile[not yes])]
-            text = f"is {' or '.join(chosen)}"
+            text = f"is {' or '.join(study.value_label(variable.name, one) for one in chosen)}"
         else:
             text = f"{'<=' if yes else '>'} {self.cut:.10g}"
         return f"{name} {text}"
@@ -108,7 +108,7 @@ class StoredTree:
     def as_json(self) -> str:
         return json.dumps([self.splits, self.arms, list(map(astuple, self.variables.values()))])
 
-    def words(self, leaf: int, label: Callable[[str], str]) -> str:
+    def words(self, leaf: int, study: Study) -> str:
         path: list[tuple[Split, bool]] = []
         while leaf > 1:
             leaf, no = divmod(leaf, 2)
@@ -117,10 +117,7 @@ class StoredTree:
         for split, yes in path:
             variable = self.variables[split.covariate]
             missing = variable.had_missing and variable.name not in known
-            steps.append(
-                split.words(variable, yes, label(variable.name))
-                + (" or missing" if missing else "")
-            )
+            steps.append(split.words(variable, yes, study) + (" or missing" if missing else ""))
         return "if " + ", and ".join(steps) if steps else "everyone"
 
     def follow(self, newdata: object) -> pd.Series:

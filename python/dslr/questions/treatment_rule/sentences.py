@@ -35,9 +35,11 @@ def text(
     time: float,
     cost: float,
     leaves: pd.DataFrame,
+    gaps: list[dict[str, int]],
     value: pd.DataFrame,
     by_state: pd.DataFrame | None,
 ) -> str:
+    """`gaps` counts, in each leaf, the missing values of each covariate that is asked about."""
     fit, (_, state, scale, _) = comparison.fit, comparison.estimand
     study, factor, unit = fit.study, scale.shown_factor, scale.unit(fit.study.time_unit)
     name = dict(zip(study.arms, study.arm_names, strict=True))
@@ -54,8 +56,13 @@ def text(
     worth = f", if treatment must gain {factor * cost:g} {unit}" if cost else ""
     goal = scale.goal.format(state.favoured)
     lines = [verdict(comparison, value, by_state), f"For {goal} {study.when(time)}{worth}:"]
-    for who, arm, patients in leaves.to_numpy():
-        lines.append(f"  {who[0].upper()}{who[1:]}: {name[arm]} ({patients:,} patients)")
+    for (who, arm, patients), missing in zip(leaves.to_numpy(), gaps, strict=True):
+        counts = "".join(
+            f"; {study.column_label(asked)} known in {patients - count:,} and missing in {count:,}"
+            for asked, count in missing.items()
+            if count and "or missing" in who
+        )
+        lines.append(f"  {who[0].upper()}{who[1:]}: {name[arm]} ({patients:,} patients{counts})")
     lines += [f"Cross-validated gain in {unit}, with {100 * level:g}% intervals:", *gains(value)]
     if by_state is not None:
         for other in states(study).values():

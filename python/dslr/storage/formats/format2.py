@@ -11,7 +11,7 @@ from dslr.core.scores import Scores
 from dslr.data import Cohort, Encoder, Study, Term
 from dslr.data.columns import Column
 from dslr.data.encoder import Feature
-from dslr.data.records import IndexLevel
+from dslr.data.row_index import IndexLevel
 from dslr.data.variables import Variable
 from dslr.fitting.result import Fit, Settings
 from dslr.prediction.baseline import Clock

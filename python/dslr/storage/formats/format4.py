@@ -1,5 +1,7 @@
 """Format 4: the records of format 3, and those that it adds or changes (docs/model-file.md)."""
 
+from dslr.data import Study
+from dslr.fitting.evidence import Evidence
 from dslr.prediction.hazard_member import Hazard, HazardMember
 from dslr.prediction.layers import Layers, TrainingCurve
 from dslr.prediction.stacked_model import Bag, Outputs, StackedMember, StackedModel
@@ -12,6 +14,10 @@ SCHEMA = format3.SCHEMA | {
     "training": record(
         TrainingCurve, **format3.SCHEMA["training"].fields, constant_loss=float | None
     ),
+    "study": record(
+        Study, **format3.SCHEMA["study"].fields, value_labels=tuple[tuple[str, str, str], ...]
+    ),
+    "evidence": record(Evidence, **format3.SCHEMA["evidence"].fields, related=tuple[str, ...]),
     "stacked model": record(
         StackedModel,
         "edges losses",

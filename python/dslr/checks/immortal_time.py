@@ -1,0 +1,32 @@
+"""An arm whose patients could not have had an early event, since treatment came later."""
+
+import numpy as np
+
+from dslr.base.wording import rounded_time
+from dslr.data import Cohort, Study
+from dslr.errors import OUTCOME, warn
+
+_FALSE_ALARM = 1e-3  # in each arm, under proportional hazards
+
+
+def warn_about_immortal_time(cohort: Cohort, study: Study) -> None:
+    """If an arm's first event comes far later than its share of the next events allows."""
+    time, arm = cohort.time[cohort.event], cohort.arm[cohort.event]
+    for code, label in enumerate(study.arms):
+        first = time[arm == code].min()
+        before, later = np.count_nonzero(time < first), time >= first
+        # Over as long again, or over the next quarter of the events, whichever holds more.
+        until = max(2 * first, np.quantile(time[later], 0.25))
+        own = np.count_nonzero(arm[later & (time <= until)] == code)
+        others = before + np.count_nonzero(later & (time <= until)) - own
+        # Fisher's exact test: the chance that the first events would all be the other arms'.
+        if np.prod(1 - own / (own + others - np.arange(before))) < _FALSE_ALARM:
+            warn(
+                f'Nobody in arm "{label}" has an event before about time '
+                f"{rounded_time(first, first)}, while {before:,} other patients do. If that arm's "
+                "treatment began after time 0, its patients had to live until then (immortal "
+                "time), and would seem to gain even from a useless one. Then fix the arms at a "
+                "landmark: keep those who are still followed at that time, count time from it, and "
+                "count as treated only those who had begun.",
+                OUTCOME,
+            )
