@@ -23,8 +23,8 @@ class Priors:
     """Of the regressions for survival, censoring, entry and treatment."""
 
     # Of each family's size, and of its odds of inclusion: {value: prior probability}.
-    scales = MappingProxyType({0: 0.45, 0.5: 0.25, 1.2: 0.2, 3: 0.08, 7: 0.02})
-    multipliers = MappingProxyType({0.15: 0.35, 1: 0.3, 4: 0.25, 16: 0.1})
+    scales = MappingProxyType({0: 0.55, 0.6: 0.22, 1.4: 0.15, 3: 0.06, 7: 0.02})
+    multipliers = MappingProxyType({0.15: 0.35, 1: 0.25, 4: 0.25, 16: 0.15})
     slab = 0.35  # of a term in the covariates
 
     log_odds_intercept = Slab(inclusion=1, slab=10)
@@ -38,8 +38,8 @@ class Priors:
     share_by_slope = 0.15  # of the modifiers' variance; the rest is even
 
     # How many of all candidates are in the slab.
-    expected_linear, expected_modifiers, expected_curves, most_inclusion = 2, 2, 1, 0.2
-    expected_products = 0.5, 0.2  # in prognosis, and in the effect
+    expected_terms, most_inclusion = 2, 0.2  # of the lines, or the curves, in one covariate each
+    expected_products = 0.5, 0.1  # in prognosis, and in the effect
     least_candidates = 10  # by which an expected number of products is divided
     curve_kinds = 0.3, 0.3, 0.3, 0.1  # the probabilities of a line, a hinge, a step and a bump
 
@@ -82,6 +82,7 @@ class Selection:
 
     most_interactions = 12
     log_odds_to_backfit, log_odds_to_enter, log_odds_to_continue = -5, -2, 0
+    log_odds_to_abandon = -8  # after a sweep of backfitting
     screened_sizes = 0.25, 0.15  # of the first cosine of one covariate, and of a pair's product
     roughness = 0.5  # each cosine's variance, over that of the one before
     paired_cosines, backfitted_pairs = 2, 2

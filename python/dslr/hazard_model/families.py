@@ -68,7 +68,7 @@ def add_prognostic_index(model: Regression, arm: Contrasts, clock: Clock, index:
 
 
 def add_linear_terms(model: Regression) -> slice:
-    inclusion = _inclusion(Priors.expected_linear, model.width)
+    inclusion = _inclusion(1 / model.width)
     return model.add(model.linear, size=Priors.linear, inclusion=inclusion, slab=Priors.slab)
 
 
@@ -76,7 +76,7 @@ def add_linear_modifiers(model: Regression, arm: Array, strength: Array) -> None
     """Every covariate. A prognostic one has more of the family's variance, by its `strength`."""
     by_slope = strength**2 / (strength @ strength + 1e-30)
     share = (1 - Priors.share_by_slope) / model.width + Priors.share_by_slope * by_slope
-    inclusion = np.minimum(Priors.expected_modifiers * share, Priors.most_inclusion)
+    inclusion = _inclusion(share)
     model.add(
         model.linear, arm, share=share, size=Priors.modifiers, inclusion=inclusion, slab=Priors.slab
     )
@@ -90,7 +90,7 @@ def add_drifts(model: Regression, clock: Clock, columns: Array) -> None:
 
 def add_screened_terms(model: Regression, shapes: Shapes, columns: Array, arm: Array) -> None:
     """The curves, and the products of `columns`, in prognosis and in each contrast of `arm`."""
-    cells, inclusion = model.cells(), _inclusion(Priors.expected_curves, model.width)
+    cells, inclusion = model.cells(), float(_inclusion(1 / model.width))
     score, weight = cells.score.sum(axis=0), cells.weight.sum(axis=0) + 1e-12  # with no event
     for codes in (np.ones(arm.shape[1]), *arm):
         in_effect, own = bool(np.ptp(codes)), codes[cells.arm]
@@ -102,5 +102,5 @@ def add_screened_terms(model: Regression, shapes: Shapes, columns: Array, arm: A
             model.add(feature, codes, inclusion=found.inclusion, slab=Priors.slab)
 
 
-def _inclusion(expected: float, candidates: int) -> float:
-    return min(expected / candidates, Priors.most_inclusion)
+def _inclusion(share: Array | float) -> Array:
+    return np.minimum(Priors.expected_terms * share, Priors.most_inclusion)

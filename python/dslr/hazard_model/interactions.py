@@ -143,7 +143,7 @@ class _Search:
                 optimism -= log_occam
             tables[0] = tables[0] / _scale(self.values(columns, tables))
             product, mixture = self._weigh(columns, tables, optimism)
-            if product.log_odds < Selection.log_odds_to_backfit:
+            if product.log_odds < Selection.log_odds_to_abandon:
                 break
         return product
 
