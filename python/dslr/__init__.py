@@ -12,11 +12,11 @@ from dslr.questions.diagnose import Diagnostics, diagnose
 from dslr.questions.effect_calibration import effect_calibration
 from dslr.questions.effect_importance import effect_importance
 from dslr.questions.effect_modification import effect_modification
+from dslr.questions.effect_profile import effect_profile
 from dslr.questions.effect_projection import effect_projection
 from dslr.questions.effect_ranking import Ranking, effect_ranking
 from dslr.questions.effect_sensitivity import effect_sensitivity
 from dslr.questions.predictions import (
-    effect_profile,
     predict,
     predict_interval,
     predict_survival,

@@ -195,6 +195,8 @@ class Inference:
     fold_dependence = 2**0.5
     rmst_size = 1.5  # the factor on Wilson's sample size, since an event costs part of the time
     band_draws = 10_000
+    least_in_stratum = 5  # patients of each arm; a thinner stratum is merged
+    spline_knots = 0.05, 0.35, 0.65, 0.95  # quantiles, of an unshrunken profile (Harrell's)
 
     tested_times = 8  # in the test of modification
     least_events = 10  # in each arm by the first of them, for a score that is anything like normal

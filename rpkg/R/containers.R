@@ -54,14 +54,35 @@ split_long_form <- function(data, cluster) {
     if (!is.null(id) && !anyDuplicated(id[rows])) {
       rows <- rows[order(match(id[rows], id[sets[[1]]]))]
     }
-    columns <- lapply(.subset(data, !names(data) %in% dropped), function(x) {
-      part <- if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
-      # `[` drops a column's label.
-      lost <- setdiff(names(attributes(x)), c("names", names(attributes(part))))
-      `attributes<-`(part, c(attributes(part), attributes(x)[lost]))
-    })
-    frame_of(columns, length(rows))
+    take_rows(.subset(data, !names(data) %in% dropped), rows)
   })
+}
+
+take_rows <- function(columns, rows) {
+  taken <- lapply(columns, function(x) {
+    part <- if (is.null(dim(x))) x[rows] else x[rows, , drop = FALSE]
+    # `[` drops a column's label.
+    lost <- setdiff(names(attributes(x)), c("names", names(attributes(part))))
+    `attributes<-`(part, c(attributes(part), attributes(x)[lost]))
+  })
+  frame_of(taken, length(rows))
+}
+
+# The rows that `subset` chooses, as in coxph(): by a condition, or by their numbers.
+subset_rows <- function(expr, data, formula) {
+  env <- if (is.null(environment(formula))) globalenv() else environment(formula)
+  chosen <- evaluate(expr, list(data = data, env = env))
+  if (is.null(chosen)) {
+    return(NULL)
+  }
+  if (is.logical(chosen) && length(chosen) %in% c(1, nrow(data))) {
+    return(which(rep_len(chosen, nrow(data))))
+  }
+  numbers <- is.numeric(chosen) && all(abs(chosen) %in% seq_len(nrow(data)))
+  if (!numbers || anyDuplicated(chosen) || length(unique(sign(chosen))) != 1) {
+    stop_input("`subset` must be TRUE or FALSE for each row of `data`, or distinct row numbers.")
+  }
+  seq_len(nrow(data))[chosen]
 }
 
 as_frame <- function(data, argument) {

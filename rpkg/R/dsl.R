@@ -76,6 +76,9 @@
 #'   new patients need only these.
 #' @param labels A list of words for output, named `event`, `competing`, `time` (its unit), or after
 #'   the treatment or a covariate. By default each column's `label` attribute. They change no name.
+#' @param strata The names of the columns that stratified the randomisation, in place of `strata()`
+#'   in the formula. They are adjusted for as categories, and hazard ratios are stratified by them.
+#' @param subset The rows to use, as in [survival::coxph()]. Results by row are for these alone.
 #' @return A list of class `dsl_fit`, plain data that [saveRDS()] can store. It holds patient rows:
 #'   see [save_dsl()]. `fit$times` is its grid, and `fit$settings` its choices and seed.
 #' @references Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes
@@ -95,15 +98,19 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
                 min_censoring = NULL, weights = NULL, cluster = NULL, intervals = FALSE,
                 seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL, repeats = NULL,
                 competing = NULL, control = NULL, entry = NULL, censored = NULL, good_event = FALSE,
-                modifiers = NULL, labels = NULL) {
+                modifiers = NULL, labels = NULL, strata = NULL, subset = NULL) {
   refuse_extra_arguments(...)
   treatment <- column_name(treatment, "treatment")
   weights <- column_name(weights, "weights", optional = TRUE)
   cluster <- column_name(cluster, "cluster", optional = TRUE)
   entry <- column_name(entry, "entry", optional = TRUE)
   given <- as_frames(data, cluster)
+  if (!is.null(rows <- subset_rows(substitute(subset), given[[1]], formula))) {
+    propensity_model <- known_in_rows(propensity_model, rows, nrow(given[[1]]))
+    given <- lapply(given, take_rows, rows)
+  }
   formula <- with_named_columns(formula, given[[1]])
-  model <- read_formula(formula, given[[1]], treatment, c(weights, cluster, entry))
+  model <- read_formula(formula, given[[1]], treatment, c(weights, cluster, entry), strata)
   roles <- outcome_roles(model$response, entry, event_value, !is.null(c(competing, censored)))
   others <- lapply(given[-1], as_the_first, model, formula)
   frames <- lapply(c(list(model$data), others), function(x) {
@@ -139,7 +146,8 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
     min_propensity = min_propensity, min_censoring = min_censoring, weights = weights,
     cluster = cluster, intervals = intervals, seed = choose_seed(seed), n_jobs = n_jobs,
     progress = progress_callback(progress), scheduler = scheduler, repeats = repeats,
-    good_event = good_event, modifiers = modifier_names(modifiers, model),
+    strata = as.list(model$strata), good_event = good_event,
+    modifiers = modifier_names(modifiers, model),
     labels = with_column_labels(labels, model, roles, treatment, is.null(c(competing, censored)))
   )
   fit$call <- portable_call(match.call())
@@ -183,6 +191,13 @@ by_arm <- function(known, data) {
   }
   named <- is.numeric(known) && !is.null(names(known))
   if (named && length(known) > 1 && length(known) != nrow(data)) as.list(known) else known
+}
+
+known_in_rows <- function(known, rows, total) {
+  if (NROW(known) != total) {
+    return(known)
+  }
+  if (is.null(dim(known))) known[rows] else known[rows, , drop = FALSE]
 }
 
 column_name <- function(value, argument, optional = FALSE) {

@@ -2,7 +2,7 @@
 
 # Returns the data with any computed columns added, the response, the
 # covariates, and the terms that only R can compute. `reserved` columns are left out of `~ .`.
-read_formula <- function(formula, data, treatment, reserved) {
+read_formula <- function(formula, data, treatment, reserved, strata = NULL) {
   if (!inherits(formula, "formula") || length(formula) != 3) {
     stop_input("`formula` must look like Surv(time, event) ~ age + sex.")
   }
@@ -12,7 +12,12 @@ read_formula <- function(formula, data, treatment, reserved) {
   }
   response <- read_response(formula[[2]], scope)
   taken <- c(response$sources, response$copies, treatment, reserved)
-  layout <- expand_terms(formula[[3]], setdiff(names(data), c(taken, "")), names(data))
+  if (!is.null(strata) && (!is.character(strata) || anyNA(strata))) {
+    stop_input("`strata` must be the names of columns of `data`, in quotes.")
+  }
+  strata <- unique(c(strata_in(formula[[3]]), if (length(strata) > 0) as_utf8(strata, "`strata`")))
+  rhs <- call("+", without_strata(formula[[3]]), sum_of(strata))
+  layout <- expand_terms(rhs, setdiff(names(data), c(taken, "")), names(data))
   roles <- c(response$roles, stats::setNames("treatment", treatment))
   variables <- lapply(layout$variables, read_variable, scope, roles)
   r_terms <- Filter(Negate(is.null), lapply(variables, `[[`, "r_term"))
@@ -21,8 +26,28 @@ read_formula <- function(formula, data, treatment, reserved) {
   list(
     data = with_columns(data, computed), response = response, env = scope$env,
     covariates = do.call(c, c(list(list()), lapply(layout$terms, function(i) cross(nodes[i])))),
-    sources = unlist(lapply(variables, `[[`, "sources")), r_terms = r_terms
+    sources = unlist(lapply(variables, `[[`, "sources")), r_terms = r_terms, strata = strata
   )
+}
+
+strata_in <- function(expr) {
+  if (!identical(function_name(expr), "strata")) {
+    return(if (is.call(expr)) unlist(lapply(as.list(expr)[-1], strata_in)))
+  }
+  columns <- as.list(expr)[-1]
+  columns <- if (is.null(names(columns))) columns else columns[!nzchar(names(columns))]
+  if (length(columns) == 0 || !all(vapply(columns, is.name, TRUE))) {
+    stop_input("strata() takes the names of columns. Add ", label_of(expr), "'s values to `data`.")
+  }
+  vapply(columns, label_of, "", USE.NAMES = FALSE)
+}
+
+# The columns of strata() stand in its place, and the core makes categories of them.
+without_strata <- function(expr) {
+  if (identical(function_name(expr), "strata")) {
+    return(sum_of(strata_in(expr)))
+  }
+  if (length(strata_in(expr)) > 0) as.call(lapply(as.list(expr), without_strata)) else expr
 }
 
 # get(name) and its like, as loops over columns write them, with the column's own name in place.
@@ -90,7 +115,6 @@ sum_of <- function(names) {
 
 refuse_special <- function(expr) {
   advice <- switch(c(function_name(expr), "none")[1],
-    strata = "Use the variable as a covariate.",
     cluster = ,
     frailty = ,
     `|` = 'Name the grouping column in `cluster = "..."`.',

@@ -59,9 +59,12 @@ named_groupings <- function(by) {
 #' cohort <- simulate_data("threshold", n = 1000, seed = 1)
 #' effect_calibration(dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1))
 #' @export
-effect_calibration <- function(fit, level = 0.95, newdata = NULL, arm = NULL) {
+effect_calibration <- function(fit, level = 0.95, newdata = NULL, arm = NULL, state = "event") {
   newdata <- prepare_cohort(check_fit(fit), newdata, parent.frame())
-  dotted(core("effect_calibration", fit = fit, level = level, newdata = newdata, arm = arm))
+  dotted(core(
+    "effect_calibration",
+    fit = fit, level = level, newdata = newdata, arm = arm, state = state
+  ))
 }
 
 #' Does the fit find the patients who gain most?
@@ -85,12 +88,12 @@ effect_calibration <- function(fit, level = 0.95, newdata = NULL, arm = NULL) {
 #' head(ranking$toc)
 #' @export
 effect_ranking <- function(fit, time = NULL, level = 0.95, newdata = NULL, priority = NULL,
-                           arm = NULL) {
+                           arm = NULL, state = "event") {
   time <- unclass(as_times(time, check_fit(fit)$time_unit))
   dotted_parts(core(
     "effect_ranking",
     fit = fit, time = time, level = level, newdata = prepare_cohort(fit, newdata, parent.frame()),
-    priority = priority, arm = arm
+    priority = priority, arm = arm, state = state
   ))
 }
 
@@ -105,6 +108,6 @@ effect_ranking <- function(fit, time = NULL, level = 0.95, newdata = NULL, prior
 #' cohort <- simulate_data("threshold", n = 1000, seed = 1)
 #' head(effect_importance(dsl(Surv(time, event) ~ ., cohort$data, "treatment", seed = 1)))
 #' @export
-effect_importance <- function(fit, arm = NULL) {
-  core("effect_importance", fit = check_fit(fit), arm = arm)
+effect_importance <- function(fit, arm = NULL, state = "event") {
+  core("effect_importance", fit = check_fit(fit), arm = arm, state = state)
 }

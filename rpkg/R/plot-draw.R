@@ -34,7 +34,18 @@ mark_layer <- function(table, marks, needs, geom, mapping, ...) {
   if (nrow(rows) > 0) geom(mapping, rows, ...)
 }
 
+# The intervals of step curves as ribbons, each value held until the next step.
+step_ribbons <- function(table) {
+  steps <- table[table$mark == "step" & !is.na(table$low), ]
+  corners <- lapply(split(steps, steps[c("panel", "group")], drop = TRUE), function(one) {
+    held <- rep(seq_len(nrow(one)), each = 2)
+    transform(one[utils::head(held, -1), ], x = one$x[held[-1]], y = 0, mark = "line")
+  })
+  do.call(rbind, c(list(table[table$mark != "step", ]), unname(corners)))
+}
+
 area_layers <- function(table, opacity, edged) {
+  table <- step_ribbons(table)
   ribbon <- function(low, high, alpha) {
     mapping <- ggplot2::aes(ymin = .data[[low]], ymax = .data[[high]], fill = .data$group)
     mark_layer(table, "line", low, ggplot2::geom_ribbon, mapping,

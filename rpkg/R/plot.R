@@ -34,10 +34,17 @@
 #' @param by Subgroups: a covariate's name, or one label per row of the data. `"forest"` also takes
 #'   several names (by default the first eight modifiers), or a list of such groupings, named by
 #'   their headings. It and `"survival"` cut a number with more than five values near its median.
-#' @param time One of the fit's times. By default the largest; for `"forest"`, the last at which a
-#'   fifth of each arm is at risk.
+#' @param time By default the fit's last; for a `"forest"` of differences or risk ratios, the last
+#'   at which a fifth of each arm is at risk.
+#' @param scale `"rmst"` draws the difference in restricted means. `"risk"` draws rising curves, in
+#'   `"survival"` and `"patient"`.
+#' @param state With competing risks, the only one to draw.
+#' @param xlim,ylim The axes' limits, in the units that they show: a percentage runs to 100.
+#' @param breaks The ticks of the horizontal axis, at which `"survival"` also counts those at risk.
+#'   Their names, if any, label them.
+#' @param shrink For `"profile"`, as in [effect_profile()].
 #' @param newdata Up to six patients, whose curves under each arm are drawn. For `"calibration"`
-#'   and `"toc"`, a second cohort to validate on.
+#'   and `"toc"`, a second cohort to validate on. For `"profile"`, one patient.
 #' @param arm With several arms, the only one to compare with the control.
 #' @return A ggplot, which you can restyle with `+` and save with [ggplot2::ggsave()]. Inside a loop
 #'   or a function, `print()` it. Its `$data` holds the numbers drawn.
@@ -51,8 +58,9 @@
 #' @export
 autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NULL, by = NULL,
                              time = NULL, target = "all", scale = "survival", level = 0.95,
-                             newdata = NULL, arm = NULL, measure = "difference", state = "event",
-                             ratios = NULL, lost = NULL) {
+                             newdata = NULL, arm = NULL, measure = "difference", state = NULL,
+                             ratios = NULL, lost = NULL, xlim = NULL, ylim = NULL, breaks = NULL,
+                             shrink = TRUE) {
   refuse_extra_arguments(...)
   if (is.null(vary) && identical(type, "profile") && length(object$r_terms) > 0) {
     stop_input("Name the covariates to draw in `vary`.")
@@ -66,7 +74,7 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
   newdata <- if (isTRUE(type %in% c("calibration", "toc"))) {
     prepare_cohort(object, newdata, parent.frame())
   } else {
-    prepare_newdata(object, newdata)
+    prepare_newdata(object, newdata, needed = setdiff(modifiers_of(object), if (length(vary) == 1) vary))
   }
   draw_chart(core(
     "describe",
@@ -74,7 +82,8 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
     values = if (is.list(values)) lapply(values, as_vector) else as_vector(values),
     by = named_groupings(by), measure = measure, state = state, ratios = ratios, lost = lost,
     time = unclass(as_times(time, object$time_unit)), target = target, scale = scale, level = level,
-    newdata = newdata, arm = arm, labels = labels
+    newdata = newdata, arm = arm, labels = labels, xlim = xlim, ylim = ylim, shrink = shrink,
+    breaks = if (is.null(names(breaks))) breaks else as.list(breaks)
   ))
 }
 

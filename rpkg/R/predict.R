@@ -81,6 +81,7 @@ predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "surviva
 #'
 #' @inheritParams predict.dsl_fit
 #' @inheritParams average_effect
+#' @param since The curves are for such a patient who is still event-free at this time.
 #' @return A data frame, row 1 first and its control arm first: `row` (the row's number in the
 #'   data), `arm`, `time`, `estimate`, `std.error`, `conf.low` and `conf.high`. With competing
 #'   risks a column `state` follows `arm`: `"event-free"`, `"event"` and `"competing"` add up to 1.
@@ -89,17 +90,18 @@ predict_interval <- function(fit, newdata = NULL, times = NULL, scale = "surviva
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
 #' predict_survival(fit, data.frame(age = 60, sex = 1, node4 = 0), times = 1826)
 #' @export
-predict_survival <- function(fit, newdata = NULL, times = NULL, level = 0.95) {
-  patients_table("predict_survival", fit, newdata, times, level = level)
+predict_survival <- function(fit, newdata = NULL, times = NULL, level = 0.95, since = NULL) {
+  since <- as_times(since, check_fit(fit)$time_unit)
+  patients_table("predict_survival", fit, newdata, times, level = level, since = since)
 }
 
 patients_table <- function(verb, fit, newdata, times, ...) {
   times <- as_times(times, check_fit(fit)$time_unit)
-  table <- core(verb, fit = fit, newdata = prepare_newdata(fit, newdata), times = times, ...)
+  data <- prepare_newdata(fit, newdata)
+  table <- core(verb, fit = fit, newdata = data, times = times, ...)
+  rows <- if (is.null(data)) nobs(fit) + fit$study$left_out else nrow(data)
   # A fit made in Python labels its rows by a pandas index.
-  curves <- lengths(lapply(table[intersect(c("arm", "state"), names(table))], unique))
-  per_row <- length(if (is.null(times)) fit$times else times) * prod(pmax(curves, 1))
-  table$row <- rep(seq_len(nrow(table) / per_row), each = per_row)
+  table$row <- rep(seq_len(rows), each = nrow(table) / max(rows, 1))
   dotted(table)
 }
 
@@ -118,7 +120,7 @@ patients_table <- function(verb, fit, newdata, times, ...) {
 #' colMeans(pseudo_outcomes(fit))
 #' @export
 pseudo_outcomes <- function(fit, arm = NULL, state = "event") {
-  by_time(core("pseudo_outcomes", fit = check_fit(fit), arm = arm), fit$times)
+  by_time(core("pseudo_outcomes", fit = check_fit(fit), arm = arm, state = state), fit$times)
 }
 
 #' The effect as one covariate varies
@@ -130,15 +132,21 @@ pseudo_outcomes <- function(fit, arm = NULL, state = "event") {
 #' @inheritParams average_effect
 #' @param vary A covariate's name.
 #' @param values Its values. By default its levels, or a few rounded quantiles.
-#' @return A data frame: the covariate, `time` and `estimate`. If the fit has intervals, also
-#'   `std.error`, `conf.low` and `conf.high`, as in [predict_interval()].
+#' @param newdata Patients whose own other covariates are held, in place of the typical ones.
+#' @param shrink If `FALSE`, the average effect among the patients with each value, whatever their
+#'   other covariates. It is doubly robust and not shrunk: a natural spline in a measurement, and
+#'   otherwise the effect in each group.
+#' @return A data frame: `row` (with `newdata`), the covariate, `time` and `estimate`. If the fit
+#'   has intervals or `shrink` is `FALSE`, also `std.error`,
+#'   `conf.low` and `conf.high`, as in [predict_interval()].
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:3, seed = 1)
 #' effect_profile(fit, "age", values = c(45, 70))
 #' @export
 effect_profile <- function(fit, vary, values = NULL, scale = "survival", level = 0.95,
-                           times = NULL, arm = NULL) {
+                           times = NULL, arm = NULL, newdata = NULL, shrink = TRUE,
+                           state = "event") {
   for (term in check_fit(fit)$r_terms) {
     if (is_string(vary) && vary %in% term$sources) {
       stop_input(
@@ -150,7 +158,8 @@ effect_profile <- function(fit, vary, values = NULL, scale = "survival", level =
   table <- core(
     "effect_profile",
     fit = fit, vary = vary, values = as_vector(values), scale = scale, level = level,
-    times = as_times(times, fit$time_unit), arm = arm
+    times = as_times(times, fit$time_unit), arm = arm, shrink = shrink, state = state,
+    newdata = prepare_newdata(fit, newdata, needed = setdiff(modifiers_of(fit), vary))
   )
   dotted(table, keep = names(table)[match("time", names(table)) - 1])
 }

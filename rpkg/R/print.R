@@ -163,7 +163,9 @@ has_competing <- function(report) {
 comparison_lines <- function(arm, report) {
   several <- length(report$study$arms) > 2
   own <- function(part) if (several && is.data.frame(part)) part[part$arm == arm, ] else part
+  medians <- report[["medians"]]
   report <- lapply(report, own)
+  report$medians <- medians[match(c(arm, report$study$arms[1]), medians$arm), ]
   c(
     if (several) sprintf("%s against %s", arm, report$study$arms[1]),
     effect_lines(report), "", heterogeneity_lines(report), ""
@@ -179,7 +181,13 @@ effect_lines <- function(report) {
   }, states, names(states))
   c(
     unlist(tables, use.names = FALSE),
-    if (!is.null(report$rmst)) wrap(c(hazard_lines(report), nnt_lines(report), rmst_lines(report)))
+    if (!is.null(report$whole_curve)) {
+      paste0("Test of no effect at any of the fit's times: ", p_text(report$whole_curve$p.value), ".")
+    },
+    if (!is.null(report$rmst)) {
+      wrap(c(hazard_lines(report), nnt_lines(report), rmst_lines(report), median_lines(report)))
+    },
+    if (!is.null(report$later)) wrap(report$later)
   )
 }
 
@@ -195,6 +203,9 @@ effect_table <- function(effect, report, ratios) {
     c("estimate", decimals(100 * effect$estimate, 1)),
     c(sprintf("%g%% CI", 100 * report$level), interval)
   )
+  if (!is.null(effect$p.value)) {
+    columns <- c(columns, list(c("p", p_number(effect$p.value))))
+  }
   columns <- c(columns, unname(Map(c, names(ratios), lapply(ratios, estimate_text, 2))))
   do.call(paste, c("", lapply(columns, format, justify = "right"), sep = "  "))
 }
@@ -239,6 +250,21 @@ rmst_lines <- function(report) {
   }
   name <- state_words(report, rmst$state, "rmst")
   sprintf("%s up to %s: %s", name, time_text(rmst$time), estimate)
+}
+
+median_lines <- function(report) {
+  medians <- report[["medians"]]
+  if (is.null(medians) || all(is.na(medians$estimate))) {
+    return(NULL)
+  }
+  table <- rbind(medians[c("estimate", "conf.low", "conf.high")], report[["median"]][c("estimate", "conf.low", "conf.high")])
+  texts <- gsub("NA", "not reached", estimate_text(table, time_digits(max(report$times))))
+  texts[is.na(table$estimate)] <- "not reached"
+  sprintf(
+    "Median time to %s: %s in %s, %s in %s%s", if (has_competing(report)) report$event_name else "the event",
+    texts[1], medians$arm[1], texts[2], medians$arm[2],
+    if (!is.na(table$estimate[3])) paste("; difference", texts[3]) else ""
+  )
 }
 
 heterogeneity_lines <- function(report) {

@@ -9,21 +9,27 @@
 #' @param target Whom to average over: `"all"`, the `"treated"`, or the `"overlap"` population,
 #'   which gives most weight to patients who could have had either treatment.
 #' @param scale `"survival"` for the difference in the probability of being event-free, or
-#'   `"rmst"` for that in the restricted mean survival time.
+#'   `"rmst"` for that in the restricted mean survival time. `average_effect()` and `tidy()` also
+#'   take `"median"`. A median that the fit's last time does not reach is missing.
 #' @param level The confidence level.
-#' @param times Some of the fit's times. By default all.
+#' @param times Any times up to the fit's last. By default the fit's own.
 #' @param measure `"difference"`, or treated over control. `"ratio"` is of the event's risks; or
 #'   with `scale = "rmst"`, of the mean times event-free (with competing risks, of the times lost to
 #'   the event). `"hazard"` is the marginal hazard ratio up to each time, cause-specific under
-#'   competing risks. It lies nearer 1 than that of a Cox model with covariates.
+#'   competing risks. It lies nearer 1 than that of a Cox model with covariates, and is stratified
+#'   by the fit's `strata`.
 #' @param state With competing risks: the fall in the risk of the `"event"` or of the `"competing"`
 #'   event, or the rise in being `"event-free"`, which is their sum. With `good_event`, the first
 #'   and the last change sign.
 #' @param arm With several arms, the one to compare with the control. By default each in turn,
 #'   under a column `arm`.
+#' @param since Compare those who are event-free at this time, over what follows. Arms that were
+#'   alike at time 0 need not be alike then, so this describes and is not a causal effect.
 #' @return A data frame: `time`, `group` (with `by`), `estimate`, `std.error`, the interval at each
 #'   time (`conf.low`, `conf.high`), and a band that covers the whole curve at once (`band.low`,
-#'   `band.high`). A group that is too small has missing values.
+#'   `band.high`). `p.value` agrees with the interval, and `p.adjusted` with the band: the least of
+#'   those tests the whole curve. A group that is too small has missing values, and so has the
+#'   `time` of a median.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
@@ -32,11 +38,13 @@
 #' average_effect(fit, times = 365.25 * 5, measure = "hazard")
 #' @export
 average_effect <- function(fit, by = NULL, target = "all", scale = "survival", level = 0.95,
-                           times = NULL, measure = "difference", arm = NULL, state = "event") {
+                           times = NULL, measure = "difference", arm = NULL, state = "event",
+                           since = NULL) {
   dotted(core(
     "average_effect",
     fit = check_fit(fit), by = by, target = target, scale = scale, level = level,
-    times = as_times(times, fit$time_unit), measure = measure, arm = arm, state = state
+    times = as_times(times, fit$time_unit), measure = measure, arm = arm, state = state,
+    since = as_times(since, fit$time_unit)
   ))
 }
 
@@ -48,6 +56,9 @@ average_effect <- function(fit, by = NULL, target = "all", scale = "survival", l
 #' @inheritParams average_effect
 #' @param arm With several arms, keeps only this one and the control, and says who the `"treated"`
 #'   are.
+#' @param scale `"survival"`; `"risk"`, the share who have had each event; `"rmst"`, the mean time
+#'   in each state; or `"median"`, the time by which half have left or entered it.
+#' @param state The only one to give.
 #' @return A data frame: `arm`, `time`, `group` (with `by`), `estimate`, `std.error`, `conf.low`
 #'   and `conf.high`. With competing risks a column `state` follows `arm`: `"event-free"`, `"event"`
 #'   and `"competing"` add up to 1.
@@ -57,11 +68,11 @@ average_effect <- function(fit, by = NULL, target = "all", scale = "survival", l
 #' adjusted_survival(fit)
 #' @export
 adjusted_survival <- function(fit, by = NULL, level = 0.95, target = "all", times = NULL,
-                              arm = NULL) {
+                              arm = NULL, scale = "survival", state = NULL) {
   dotted(core(
     "adjusted_survival",
     fit = check_fit(fit), by = by, level = level, target = target,
-    times = as_times(times, fit$time_unit), arm = arm
+    times = as_times(times, fit$time_unit), arm = arm, scale = scale, state = state
   ))
 }
 
@@ -83,11 +94,11 @@ adjusted_survival <- function(fit, by = NULL, level = 0.95, target = "all", time
 #' effect_projection(fit, on = c("age", "sex"))
 #' @export
 effect_projection <- function(fit, on = NULL, scale = "survival", level = 0.95, times = NULL,
-                              target = "all", arm = NULL) {
+                              target = "all", arm = NULL, state = "event") {
   dotted(core(
     "effect_projection",
     fit = check_fit(fit), on = on, scale = scale, level = level,
-    times = as_times(times, fit$time_unit), target = target, arm = arm
+    times = as_times(times, fit$time_unit), target = target, arm = arm, state = state
   ))
 }
 

@@ -23,13 +23,13 @@
 #' effect_sensitivity(fit, benchmark = "stage")
 #' @export
 effect_sensitivity <- function(fit, target = "all", scale = "survival", level = 0.95,
-                               benchmark = NULL, times = NULL, arm = NULL) {
+                               benchmark = NULL, times = NULL, arm = NULL, state = "event") {
   shares <- is.numeric(benchmark) && !is.null(names(benchmark))
   dotted(core(
     "effect_sensitivity",
     fit = check_fit(fit), target = target, scale = scale, level = level,
     benchmark = if (shares) as.list(benchmark) else benchmark,
-    times = as_times(times, fit$time_unit), arm = arm
+    times = as_times(times, fit$time_unit), arm = arm, state = state
   ))
 }
 
@@ -52,10 +52,10 @@ effect_sensitivity <- function(fit, target = "all", scale = "survival", level = 
 #' censoring_sensitivity(fit, c(1, 2), lost = trial$status == 0 & trial$rfstime < 1000)
 #' @export
 censoring_sensitivity <- function(fit, ratios = c(0.5, 1, 2, 4), lost = NULL, times = NULL,
-                                  scale = "survival", level = 0.95, arm = NULL) {
+                                  scale = "survival", level = 0.95, arm = NULL, state = "event") {
   dotted(core(
     "censoring_sensitivity",
     fit = check_fit(fit), ratios = ratios, lost = lost, times = as_times(times, fit$time_unit),
-    scale = scale, level = level, arm = arm
+    scale = scale, level = level, arm = arm, state = state
   ))
 }

@@ -32,12 +32,13 @@
 #' @export
 tidy.dsl_fit <- function(x, ..., by = NULL, target = "all", scale = "survival",
                          conf.int = TRUE, conf.level = 0.95, # nolint: object_name_linter.
-                         times = NULL, measure = "difference", arm = NULL, state = "event") {
+                         times = NULL, measure = "difference", arm = NULL, state = "event",
+                         since = NULL) {
   refuse_extra_arguments(...)
   if (!isTRUE(conf.int) && !isFALSE(conf.int)) {
     stop_input("`conf.int` must be TRUE or FALSE.")
   }
-  effects <- average_effect(x, by, target, scale, conf.level, times, measure, arm, state)
+  effects <- average_effect(x, by, target, scale, conf.level, times, measure, arm, state, since)
   table <- cbind(term = x$study$treatment, effects)
   if (conf.int) table else table[!grepl("^(conf|band)[.]", names(table))]
 }

@@ -44,7 +44,7 @@ update.dsl_fit <- function(object, formula., ..., evaluate = TRUE) { # nolint: o
     return(call)
   }
   caller <- parent.frame()
-  kept <- as.list(call)[setdiff(names(call), c("", "formula", names(changes)))]
+  kept <- as.list(call)[setdiff(names(call), c("", "formula", "subset", names(changes)))]
   call[[1]] <- quote(dslr::dsl) # lapply() and its like call it by another name
   fit <- withCallingHandlers(eval(call, caller), error = function(error) {
     for (name in names(kept)) require_argument(kept[[name]], name, caller)

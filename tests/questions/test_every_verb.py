@@ -1,5 +1,6 @@
 """What must hold between the verbs, in every combination of the kinds of study."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -59,6 +60,7 @@ def study(kinds, n=600):
     roles = {"time": "time", "event": "event", "treatment": "arm", "covariates": ["x", "flag"]}
     # Half of the mixtures predict from one covariate alone.
     roles["modifiers"] = ["x"] if "weights" in kinds else None
+    roles["strata"] = "flag" if "entry" in kinds else None
     roles |= {key: value for kind in kinds for key, value in options.get(kind, {}).items()}
     return lambda times: dslr.fit(data, **roles, times=times, folds=2, repeats=1, seed=1)
 
@@ -81,6 +83,13 @@ def every_answer(fit):
         "hazard test": dslr.effect_modification(fit, measure="hazard", state="event-free"),
         "censoring": dslr.censoring_sensitivity(fit, [0.5, np.inf], scale="rmst"),
         "curves": dslr.adjusted_survival(fit),
+        "any time": dslr.adjusted_survival(fit, "flag", times=[1.3, 3], scale="rmst"),
+        "risks": dslr.adjusted_survival(fit, scale="risk"),
+        "since": dslr.average_effect(fit, None, "treated", "rmst", since=1, state="event-free"),
+        "period": dslr.average_effect(fit, measure="hazard", times=3.5, since=0.5),
+        "patient since": dslr.predict_survival(fit, NEW, since=1),
+        "unshrunken": dslr.effect_profile(fit, "x", times=3, shrink=False, state="event-free"),
+        "own profile": dslr.effect_profile(fit, "x", newdata=NEW),
         "projection": dslr.effect_projection(fit, ["x", "flag"]),
         "modification": dslr.effect_modification(fit),
         "calibration": dslr.effect_calibration(fit),
@@ -163,12 +172,61 @@ def test_a_p_value_is_where_its_interval_reaches_zero(fit):
         (lambda level: dslr.effect_projection(fit, ["x", "flag"], "rmst", level, 4, arm=1), 2),
         (lambda level: dslr.effect_calibration(fit, level, arm=1), 1),
         (ranking, 1),
+        (lambda level: dslr.average_effect(fit, level=level, times=[1.5, 4], since=1, arm=1), 2),
     ]:
         for place, p_value in enumerate(verb(0.95).p_value):
             alpha = p_value if sides == 2 else 2 * min(p_value, 1 - p_value)
             if 1e-9 < alpha < 1 - 1e-9:
                 row = verb(1 - alpha).iloc[place]
                 assert min(abs(row.conf_low), abs(row.conf_high)) < 1e-4 * row.std_error
+
+
+@pytest.mark.parametrize("measure", ["difference", "ratio", "hazard"])
+def test_the_main_effects_p_values_agree_with_its_interval_and_its_band(fit, measure):
+    def ask(level=0.95):
+        return dslr.average_effect(fit, level=level, measure=measure, arm=1).iloc[0]
+
+    for name, limits in (
+        ("p_value", ["conf_low", "conf_high"]),
+        ("p_adjusted", ["band_low", "band_high"]),
+    ):
+        if 1e-3 < (p_value := ask()[name]) < 0.999:
+            row = ask(1 - p_value)
+            assert abs(row[limits] - (measure != "difference")).min() < 1e-3 * row.std_error
+
+
+def test_medians_are_where_the_curves_cross_a_half(fit):
+    medians = dslr.adjusted_survival(fit, arm=1, scale="median", state="event-free")
+    last = dslr.adjusted_survival(fit, times=4, arm=1, state="event-free")
+    assert (medians.estimate.isna() == (last.estimate > 0.5)).all()
+    for row in medians.dropna(subset="estimate").itertuples():
+        there = dslr.adjusted_survival(fit, times=row.estimate, arm=1, state="event-free").loc[
+            row.Index
+        ]
+        assert abs(there.estimate - 0.5) < there.std_error / 2
+    gap = dslr.average_effect(fit, scale="median", arm=1, state="event-free")
+    assert_allclose(gap.estimate, np.diff(medians.estimate))
+
+
+def test_every_verb_takes_a_state(fit):
+    state = "competing" if fit.study.competing else "event-free"
+    average = dslr.average_effect(fit, arm=1, state=state).estimate
+    for verb in (
+        dslr.effect_projection,
+        dslr.effect_sensitivity,
+        partial(dslr.censoring_sensitivity, ratios=1),
+    ):
+        assert_allclose(verb(fit, arm=1, state=state).estimate, average, atol=1e-6)
+    for verb in (
+        dslr.pseudo_outcomes,
+        dslr.effect_calibration,
+        partial(dslr.effect_profile, vary="x"),
+    ):
+        assert verb(fit, arm=1, state=state).equals(verb(fit, arm=1)) != bool(fit.study.competing)
+    assert dslr.effect_importance(fit, 1, state).importance.sum() == pytest.approx(1)
+    assert dslr.effect_ranking(fit, arm=1, state=state).std_error > 0
+    for kind in ("average", "survival", "tipping", "toc"):
+        assert describe(fit, kind, arm=1, state=state).table.panel.nunique() <= 2
 
 
 def test_states_add_up(fit):

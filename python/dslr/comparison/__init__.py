@@ -14,6 +14,7 @@ import pandas as pd
 
 from dslr.base.arguments import entry
 from dslr.base.arrays import Array, Columns
+from dslr.comparison.any_time import scores_at
 from dslr.comparison.patient_model import PatientModel
 from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.scales import SCALES
@@ -58,6 +59,21 @@ class Comparison:
         """Some patients of each data set."""
         pairs = zip(self.sets, rows, strict=True)
         return replace(self, chosen=tuple(replace(one, rows=own) for one, own in pairs))
+
+    def at(self, times: Array, since: float = 0.0) -> "Comparison":
+        """The same patients, with `times` as the scores' first columns."""
+        since, augmented = since or self.sets[0].since, self.fit.settings.method != "paper"
+        times = np.append(times, [since] if since else [])
+        chosen = (
+            replace(one, scores=scores_at(one, times, augmented), reported=times, since=since)
+            for one in self.sets
+        )
+        return replace(self, chosen=tuple(chosen))
+
+    @property
+    def times(self) -> Array:
+        """Of the scores' columns."""
+        return self.sets[0].times
 
     @cached_property
     def sets(self) -> tuple[ScoredSet, ...]:

@@ -7,8 +7,10 @@ Up to a time, log HR is the root b of Cox's score equation, written in the adjus
 
 F is the incidence of the state's causes, S the freedom from all causes in the middle of a step, and
 G and H are two means, over the step, of an arm's size times its probability of being observed.
+With strata the sum is over them too, each with its own curves. With `since` it starts then.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +19,7 @@ from scipy.special import expit, logit
 from dslr.base.arrays import Array, Columns
 from dslr.comparison import Comparison, Quantities
 from dslr.comparison.scored_set import ScoredSet, cause_hazards
+from dslr.comparison.strata import stratified
 from dslr.core.risk_sets import baseline_hazard
 from dslr.data.support import at_risk, before
 from dslr.inference.equations import Equation
@@ -41,23 +44,44 @@ def hazard_ratios(comparison: Comparison, columns: Columns, level: float) -> dic
     limits = *log.limits(log.critical(level)), *log.limits(log.band_critical(level, seed))
     table = {"estimate": np.exp(log.value), "std_error": np.exp(log.value) * log.std_error}
     table |= dict(zip(names, np.exp(np.clip(limits, -700, 700)), strict=True))
+    table |= log.p_values(seed)
     return {name: np.where(np.all(defined, axis=0), each, np.nan) for name, each in table.items()}
+
+
+def equal_ratio_scores(groups: Sequence[ScoredSet], column: int) -> Outcomes:
+    """Outcomes whose mean in each group is its marginal log HR, to test that those are equal."""
+    first = groups[0]
+    outcome, kind = np.zeros((len(first.cohort.arm), 1)), first.cohort.arm.astype(int)
+    for code, one in enumerate(groups):
+        equation = _log_ratio(one, np.array([column]))[0]
+        outcome[one.rows] = equation.outcome(one.rows)
+        kind[one.rows] += code * len(one.study.arms)
+    return Outcomes(replace(equation, outcome=outcome.__getitem__), kind, np.ones(len(kind)))
 
 
 def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
     """By the delta method: an equation whose solution is b, and where b is finite."""
-    grid, rows = one.own_grid("for a hazard ratio"), one.rows
-    # (asked, steps): whether a step ends at one of the fit's own times, or at the time asked for.
-    on_grid = one.times[grid] < one.times[asked, None]
-    ends = np.where(on_grid, one.times[grid], one.times[asked, None])
-    sets = one, one.asking(state=one.any_cause)
-    scores = [[each.curve(arm, at) for at in (grid, asked)] for each in sets for arm in one.arms]
-    curves = np.array(
-        [np.where(on_grid, own.mean(rows), at.mean(rows)[:, None]) for own, at in scores]
-    )
-    per_fall, per_survivor = np.stack([_under_observation(one, ends, arm) for arm in one.arms], 1)
+    grid, since = one.own_grid("for a hazard ratio"), one.since
+    # (asked, steps): the column at which a step ends. That is one of the fit's own times, or the
+    # time asked for. With `since`, a first step ends then, and does not count.
+    if since:
+        grid = np.append(one.since_column, grid[one.times[grid] > since])
+    at = np.where(one.times[grid] < one.times[asked, None], grid, asked[:, None])
+    ends, (columns, at) = one.times[at], np.unique(at, return_inverse=True)
+    one, strata = stratified(replace(one, since=0.0))
+    sets, at = (one, one.asking(state=one.any_cause)), at.reshape(ends.shape)
+    scores = [each.curve(arm, columns) for each in sets for arm in one.arms]
+    means = np.array([[each.mean(rows) for rows in strata] for each in scores])
+    curves = means[..., at]  # (4, strata, asked, steps)
+    observed = [
+        [_under_observation(replace(one, rows=rows), ends, arm) for rows in strata]
+        for arm in one.arms
+    ]
+    per_fall, per_survivor = np.moveaxis(observed, 2, 0)
+    per_fall[..., : int(since > 0)] = 0
 
-    def cox_score(b: Array, curves: Array) -> Array:
+    def cox_scores(b: Array, curves: Array) -> Array:
+        """(strata, asked)."""
         events = per_fall * -np.diff(curves[:2], prepend=1)
         log_at_risk = np.log(np.maximum(per_survivor * _mid_step(curves[2:]), 1e-300))
         q = expit(b[:, None] + log_at_risk[0] - log_at_risk[1])
@@ -66,23 +90,33 @@ def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
     b, reach = np.zeros(len(asked)), _LARGEST_LOG_RATIO
     for _ in range(50):
         reach /= 2
-        b += np.sign(cox_score(b, curves)) * reach
-    slope = (cox_score(b + _NUDGE, curves) - cox_score(b, curves)) / _NUDGE
-    first = max(one.event_times(one.in_arm(arm)).min(initial=np.inf) for arm in one.arms)
+        b += np.sign(cox_scores(b, curves).sum(axis=0)) * reach
+    at_root = cox_scores(b, curves)
+    slope = (cox_scores(b + _NUDGE, curves) - at_root).sum(axis=0) / _NUDGE
+    events = (one.event_times(one.in_arm(arm)) for arm in one.arms)
+    first = max(times[times > since if since else ...].min(initial=np.inf) for times in events)
     finite = (one.times[asked] >= first) & (np.abs(b) < 0.99 * _LARGEST_LOG_RATIO) & (slope < 0)
-    gradient = np.zeros_like(curves)
+    gradient = np.zeros((*means.shape, len(asked)))
     for curve, step in np.ndindex(len(curves), len(grid)):
         nudged = curves.copy()
-        nudged[curve, :, step] += _NUDGE
-        change = (cox_score(b, nudged) - cox_score(b, curves)) / _NUDGE
-        gradient[curve, :, step] = np.divide(-change, slope, out=0 * b, where=finite)
-    constant = np.where(finite, b, 0) - (gradient * curves).sum(axis=(0, 2))
+        nudged[curve, ..., step] += _NUDGE
+        change = (at_root - cox_scores(b, nudged)) / _NUDGE / np.where(finite, slope, np.inf)
+        gradient[curve][:, at[:, step], np.arange(len(asked))] += change
+
+    stratum, mass = np.zeros(len(one.cohort.arm), int), one.cohort.weight * one.tilt.mass
+    for code, rows in enumerate(strata):
+        stratum[rows] = code
+        gradient[:, code] *= mass[one.rows].sum() / mass[rows].sum()
+    constant = np.where(finite, b, 0) - np.einsum("csk,cska->sa", means, gradient)
 
     def outcome(some: Array) -> Array:
-        total = one.tilt.mass[some, None] * constant
-        for (own, at), each in zip(scores, gradient, strict=True):
-            total += own.outcome(some) @ (each * on_grid).T
-            total += at.outcome(some) * (each * ~on_grid).sum(axis=1)
+        total, values = (
+            one.tilt.mass[some, None] * constant[stratum[some]],
+            np.array([each.outcome(some) for each in scores]),
+        )
+        for code in np.unique(stratum[some]):
+            own = stratum[some] == code
+            total[own] += (values[:, own] @ gradient[:, code]).sum(axis=0)
         return total
 
     return replace(one.effect(slice(0)), outcome=outcome), finite

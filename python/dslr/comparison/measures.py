@@ -21,7 +21,7 @@ Table = dict[str, Array]
 
 
 class Measure(NamedTuple):
-    # At some columns and a level: the estimate columns, `band_low` and `band_high`.
+    # At some columns and a level: the estimate columns, the band's, and their two p-values.
     table: Callable[[Comparison, Columns, float], Table]
     # For tests of modification: up to a column's time, or over all of follow-up.
     scores: Callable[[ScoredSet, int | None], Outcomes] | None
@@ -33,8 +33,8 @@ class Measure(NamedTuple):
 
 def _difference(comparison: Comparison, columns: Columns, level: float) -> Table:
     effect = comparison.average(columns)
-    low, high = effect.limits(effect.band_critical(level, comparison.fit.settings.seed))
-    return effect.columns(level) | {"band_low": low, "band_high": high}
+    low, high = effect.limits(effect.band_critical(level, seed := comparison.fit.settings.seed))
+    return effect.columns(level) | {"band_low": low, "band_high": high} | effect.p_values(seed)
 
 
 def _ratio(comparison: Comparison, columns: Columns, level: float) -> Table:
@@ -69,6 +69,12 @@ def _ratio(comparison: Comparison, columns: Columns, level: float) -> Table:
     ):
         limits = ratio_limits(top, bottom, gap.std_error, critical, least)
         table[f"{name}_low"], table[f"{name}_high"] = limits
+
+    def excludes_one(critical: Array) -> Array:
+        low, high = ratio_limits(top, bottom, gap.std_error, critical, least)
+        return (low > 1) | (high < 1)
+
+    table |= linear.p_values(comparison.fit.settings.seed, excludes_one)
     return {name: np.where(defined, values, np.nan) for name, values in table.items()}
 
 

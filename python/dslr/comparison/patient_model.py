@@ -1,7 +1,7 @@
 """Predictions for single patients, over all imputed sets."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -28,6 +28,7 @@ class PatientModel:
     scale: Scale
     least: int  # the least possible value, over the greatest
     sign: int = 1
+    since: float = 0.0  # intervals are for patients who are event-free then
 
     @classmethod
     def of_effects(cls, fit: Fit, estimands: Sequence[Estimand]) -> "PatientModel":
@@ -101,6 +102,9 @@ class PatientModel:
             own, fold = take_columns(cohort.x, fit.encoder.modifier_columns), scores.fold
         else:
             own, fold = x[place], None
+        if isinstance(model, Combination) and self.since:
+            given = replace(model, conditional=True)
+            return given.intervals(own, fold, np.append(self.since, times), scale, level)[..., 1:]
         if isinstance(model, Combination):
             return model.intervals(own, fold, times, scale, level)
         assert fit.halves is not None

@@ -17,9 +17,11 @@ from dslr.core.pseudo_outcomes import score_of
 from dslr.core.risk_sets import baseline_hazard
 from dslr.core.scores import Scores
 from dslr.data import Cohort, Encoder, Study, support
-from dslr.errors import stored_earlier
+from dslr.errors import InputError, stored_earlier
 from dslr.inference.equations import Equation, LoneUnitError, solve
 from dslr.inference.proportions import Proportion
+
+_LEAST_EVENT_FREE = 1e-3
 
 Loadings = dict[int, Array]
 """A quantity as the sum, over arms and patients, of weight * loading * that arm's score."""
@@ -43,6 +45,7 @@ class ScoredSet:
     scores: Scores
     reported: Array  # the times of the scores' first columns
     rows: Array  # the patients in question
+    since: float = 0.0  # effects and curves are of those event-free then; it is among `times`
 
     def asking(self, **changes: Any) -> "ScoredSet":
         return replace(self, estimand=self.estimand._replace(**changes))
@@ -121,22 +124,69 @@ class ScoredSet:
         return self.estimand.population.tilt(self.scores, self.cohort.arm, self.estimand.arm)
 
     def span(self, columns: Columns) -> Array:
-        return self.estimand.scale.span(self.times[columns])
+        return self.estimand.scale.span(np.maximum(self.times[columns] - self.since, 0))
 
     def least(self, columns: Columns) -> Array:
         start = 0.0 if self.cohort.entry is None else self.cohort.entry.min()
-        return self.estimand.scale.least(self.times[columns], start)
+        return self.estimand.scale.least(
+            self.times[columns] - self.since, max(start - self.since, 0)
+        )
 
     def effect(self, columns: Columns) -> Equation:
         """The population's mean effect."""
         arm, state, scale, _ = self.estimand
+        if self.since:
+            treated, control = (self.curve(each, columns) for each in self.arms)
+            return replace(
+                treated,
+                outcome=lambda rows: state.sign * (treated.outcome(rows) - control.outcome(rows)),
+                noise=treated.noise - control.noise,
+            )
         gain = _total(scale.gain(self.scores, arm, cause, columns) for cause in state.causes)
         sign = 1 * (self.cohort.arm == arm) - (self.cohort.arm == 0)
         return self._equation(gain if state.sign > 0 else -gain, state.sign * sign, columns)
 
     def curve(self, arm: int, columns: Columns) -> Equation:
         """The population's mean freedom from the state's causes, had all of it been given `arm`."""
+        if self.since:
+            return self._conditional_curve(arm, columns)
         return self._equation(self.modelled(arm, columns), self.cohort.arm == arm, columns)
+
+    @property
+    def since_column(self) -> Array:
+        return np.flatnonzero(self.times == self.since)[:1]
+
+    def _conditional_curve(self, arm: int, columns: Columns) -> Equation:
+        """The span less (what the causes take after `since`) / (the share event-free then).
+
+        By the delta method, its outcome is that value plus each patient's influence on it.
+        """
+        whole, start, span = replace(self, since=0.0), self.since_column, self.span(columns)
+        of_shares = whole.asking(scale=SCALES["survival"])
+        later, first = whole.curve(arm, columns), of_shares.curve(arm, start)
+        passed, free = (
+            whole.curve(arm, start),
+            of_shares.asking(state=self.any_cause).curve(arm, start),
+        )
+
+        def taken(rows: Array) -> Array:
+            so_far = passed.outcome(rows) if self.estimand.scale is SCALES["rmst"] else 0
+            return span * first.outcome(rows) - (later.outcome(rows) - so_far)
+
+        share = free.mean(self.rows).item()
+        if share < _LEAST_EVENT_FREE:
+            raise InputError(
+                f'Hardly anyone in arm "{self.study.arms[arm]}" is event-free at {self.since:g}. '
+                "Choose an earlier `since`."
+            )
+        loss = replace(later, outcome=taken).mean(self.rows) / share
+
+        def outcome(rows: Array) -> Array:
+            influence = (taken(rows) - loss * free.outcome(rows)) / share
+            return later.mass[rows, None] * (span - loss) - influence
+
+        # Only those who are followed beyond `since` make it vary.
+        return replace(later, outcome=outcome, noise=later.noise * (self.cohort.time > self.since))
 
     def modelled(self, arm: int, columns: Columns) -> Array:
         _, state, scale, _ = self.estimand
@@ -190,6 +240,9 @@ class ScoredSet:
             # Cases may have been sampled more often than others, and one more would weigh the same.
             cases = cohort.weight[cohort.event]
             size *= (weight @ factor) ** 2 / (weight @ factor**2) * cases.sum() / (cases @ cases)
+            known -= np.count_nonzero(cohort.event[rows] & (cohort.time[rows] <= self.since)) * (
+                self.since > 0
+            )
             size *= np.maximum(known, 1) / len(rows)
         return size * self.estimand.scale.size_factor * (times > 0)
 

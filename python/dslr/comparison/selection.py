@@ -1,18 +1,23 @@
 """From a verb's arguments to some of a fit's times and covariates."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from dslr.base import arguments
 from dslr.base.arrays import Array, Columns
-from dslr.base.wording import backticked
+from dslr.base.limits import check_times
+from dslr.base.wording import backticked, rounded_time
 from dslr.comparison import Comparison
 from dslr.data import Encoder, read_times
 from dslr.data.support import at_risk
 from dslr.errors import InputError, warn
 from dslr.fitting.result import Fit
+
+_SAME_TIME = 1e-5  # relative
+_MOST_SCORES, _TIMES_AT_ONCE = 20_000_000, (10, 500)
+_MANY_LATER = 0.05  # of the events
 
 
 def supported_time(comparison: Comparison) -> int:
@@ -25,12 +30,86 @@ def supported_time(comparison: Comparison) -> int:
     return int(order[np.flatnonzero(enough)[-1] if enough.any() else np.argmax(times[1:] > 0)])
 
 
-def time_columns(fit: Fit, times: object) -> Columns:
-    """The positions of `times` among the reported ones; by default all."""
-    if times is None:
-        return slice(len(fit.times))
-    return np.array(
-        [time_column(fit.times, time, "times") for time in read_times(times, fit.study)]
+def at_times(
+    comparisons: Sequence[Comparison], times: object, since: object = None, argument: str = "times"
+) -> tuple[list[Comparison], Columns]:
+    """The comparisons with scores at `times`, by default the fit's, and those scores' columns."""
+    first, fit = comparisons[0], comparisons[0].fit
+    start = read_since(fit, since)
+    if times is None and not start:
+        return list(comparisons), slice(len(fit.times))
+    asked = times_after(fit, start, times) if start else read_times(times, fit.study)
+    # A fit of format 1 or 2 has no scores to go between, and no fit has any after its last time.
+    reach = fit.times.max() if first.sets[0].scores.grid.size else -np.inf
+    asked = np.array([
+        time if time <= reach and np.abs(fit.times - time).min() > _SAME_TIME * time
+        else fit.times[time_column(fit.times, time, argument)]
+        for time in asked
+    ])  # fmt: skip
+    if not start and np.isin(asked, fit.times).all():
+        return list(comparisons), np.argmax(asked[:, None] == fit.times, axis=1)
+    first.sets[0].own_grid("for `since`")
+    check_times(len(first.sets[0].rows), len(asked))
+    scored = first.at(asked, start)
+    return [scored.asking(arm=one.estimand.arm) for one in comparisons], slice(len(asked))
+
+
+def at_time(comparisons: Sequence[Comparison], time: object) -> tuple[list[Comparison], int]:
+    """The same for one `time`."""
+    found, columns = at_times(comparisons, arguments.number("time", time, -np.inf), argument="time")
+    return found, int(np.arange(len(found[0].times))[columns].item())
+
+
+def read_since(fit: Fit, since: object) -> float:
+    if since is None:
+        return 0.0
+    try:
+        (start,) = read_times(since, fit.study)
+    except ValueError:
+        start = np.inf
+    if start >= fit.times.max():
+        raise InputError(
+            f"`since` must be one time, from 0 to before the fit's last, {fit.times.max():g}."
+        )
+    return float(start)
+
+
+def times_after(fit: Fit, since: float, times: object) -> Array:
+    """`times`; by default those of the fit's that come after `since`."""
+    asked = fit.times[fit.times > since] if times is None else read_times(times, fit.study)
+    if asked.min() <= since:
+        raise InputError(
+            f"`times` count from time 0, and must all be after `since`, which is {since:g}."
+        )
+    return asked
+
+
+def event_times(comparison: Comparison) -> Array:
+    """The distinct ones at which the curves of these patients can step."""
+    one = comparison.sets[0]
+    times = np.unique(one.cohort.time[one.rows[one.cohort.event[one.rows]]])
+    return times[(times > one.since) & (times <= comparison.fit.times.max())]
+
+
+def most_times(comparison: Comparison) -> int:
+    """At which to work out every patient's scores at once."""
+    scores = comparison.sets[0].scores
+    return int(np.clip(_MOST_SCORES // scores.survival[..., 0].size, *_TIMES_AT_ONCE))
+
+
+def thinned(times: Array, most: int) -> Array:
+    return times[np.unique(np.linspace(0, len(times) - 1, min(most, len(times))).astype(int))]
+
+
+def later_follow_up(comparison: Comparison) -> str:
+    """A sentence, if many events come after the fit's last time."""
+    cohort, last = comparison.sets[0].cohort, comparison.fit.times.max()
+    later, total = np.count_nonzero(cohort.event & (cohort.time > last)), cohort.event.sum()
+    if later <= _MANY_LATER * total:
+        return ""
+    return (
+        f"Follow-up goes on beyond the fit's last time, {last:g}, to about "
+        f"{rounded_time(cohort.time.max(), last)}: {later:,} of the {total:,} events come later."
     )
 
 
@@ -41,13 +120,18 @@ def time_column(times: Array, time: object, argument: str = "time") -> int:
     wanted = arguments.number(argument, time, -np.inf)
     column = int(np.abs(times - wanted).argmin())
     gap = abs(times[column] - wanted)
+    if wanted > 1.05 * times.max():
+        raise InputError(
+            f"`{argument}` reaches {wanted:g}, but the fit's times end at {times.max():g}. Use "
+            f"that, or fit again with {wanted:g} among `times`."
+        )
     if gap > 0.05 * wanted:
         raise InputError(
             f"`{argument}` must be one of the fit's times, which run from {times.min():g} to "
             f"{times.max():g}; the nearest to {wanted:g} is {times[column]:g}. Use that, or fit "
             f"again with {wanted:g} among `times`."
         )
-    if gap > 1e-5 * wanted:
+    if gap > _SAME_TIME * wanted:
         warn(
             f"{wanted:g} is not one of the fit's times, so the nearest, {times[column]:g}, is "
             "used. For the exact time, fit again with it among `times`."

@@ -87,3 +87,17 @@ def drawn_states(study: Study) -> list[State]:
     """The same, but a wanted event is drawn as a rising curve."""
     alone = study.good_event and not study.competing
     return [states(study)["event"]] if alone else tabled_states(study)
+
+
+def shown_states(study: Study, rising: bool, name: object = None) -> list[State]:
+    """The one with this `name`; or by default the tabled ones, or if `rising` those entered."""
+    if name is None:
+        return (
+            [one for one in states(study).values() if one.entered]
+            if rising
+            else tabled_states(study)
+        )
+    state = state_named(study, name)
+    if rising and not state.entered:
+        raise InputError('`scale` "risk" is of an event, so `state` cannot be "event-free".')
+    return [state]

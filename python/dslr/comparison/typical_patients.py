@@ -1,6 +1,7 @@
 """Made-up patients who could exist: typical ones, but for covariates that rule each other out."""
 
 import logging
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,8 @@ def made_consistent(fit: Fit, patients: pd.DataFrame, vary: str) -> pd.DataFrame
     names = list(columns)
     for place in range(len(patients)):
         near = _near(fit, columns, patients.iloc[[place]])
-        related, among = _exclusive(near).any(axis=0), near[:, names.index(vary)]
+        related = (_exclusive(near, near) & ~np.eye(len(names), dtype=bool)).any(axis=0)
+        near, among = near > 0, near[:, names.index(vary)] > 0
         if not among.any():
             continue
         kinds, kind = np.unique(near[among][:, related], axis=0, return_inverse=True)
@@ -35,9 +37,9 @@ def made_consistent(fit: Fit, patients: pd.DataFrame, vary: str) -> pd.DataFrame
             own = columns[name].take(rows)
             if len(known := np.sort(own.values[~own.missing()])):
                 value = known[len(known) // 2].item()
-                patients.loc[patients.index[place], name] = (
-                    own.levels[value] if own.levels else value
-                )
+                cells = patients[name].to_numpy(object, copy=True)
+                cells[place] = own.levels[value] if own.levels else value
+                patients[name] = cells
                 changed.append(name)
     if changed:
         logging.getLogger("dslr").info(
@@ -50,16 +52,19 @@ def made_consistent(fit: Fit, patients: pd.DataFrame, vary: str) -> pd.DataFrame
 
 
 def related_covariates(fit: Fit) -> tuple[str, ...]:
-    """Those that `made_consistent` would change something for, at their usual values."""
-    encoder, related = fit.encoder.of_modifiers, []
-    columns, typical = _columns(fit), encoder.typical()
-    for place, name in enumerate(columns):
-        for value in encoder.profile_values(name):
-            near = _near(fit, columns, typical.assign(**{name: value}))
-            if _exclusive(near, [place]).any():
-                related.append(name)
-                break
-    return tuple(related)
+    """Those with a usual value that rules out another covariate's typical one, or all but that."""
+    encoder, columns = fit.encoder.of_modifiers, _columns(fit)
+    if not columns:
+        return ()
+    typical = _near(fit, columns, encoder.typical())
+    others = ~np.eye(len(columns), dtype=bool)
+    return tuple(
+        name
+        for (name, column), other in zip(columns.items(), others, strict=True)
+        if _exclusive(_near_each(fit, column, pd.Series(encoder.profile_values(name))), typical)[
+            :, other
+        ].any()
+    )
 
 
 def _columns(fit: Fit) -> dict[str, Column]:
@@ -69,22 +74,31 @@ def _columns(fit: Fit) -> dict[str, Column]:
 
 
 def _near(fit: Fit, columns: dict[str, Column], patient: pd.DataFrame) -> Array:
-    """(patients, covariates): who has this patient's value, or is among the nearest to it."""
-    near = []
-    for name, column in columns.items():
-        variable = fit.encoder.variable(name)
-        distance = np.abs(column.values - variable.read(patient[name]).values.astype(float))
-        distance = np.nan_to_num(distance, nan=np.inf)
-        few = column.levels is not None or len(variable.profile) <= 2
-        reach = 0 if few else np.quantile(distance, _NEAREST, method="lower")
-        near.append((distance <= reach) & np.isfinite(distance))
-    return np.column_stack(near)
+    """(patients, covariates)."""
+    return np.hstack([_near_each(fit, column, patient[name]) for name, column in columns.items()])
 
 
-def _exclusive(near: Array, of: list[int] | slice = slice(None)) -> Array:
-    """(`of`, covariates): whether a cell of their two-by-two table is empty beyond chance."""
-    sides = np.array([near, ~near], np.float32)
-    own = sides[:, None, :, of].swapaxes(2, 3)
-    expected = own.sum(axis=3, keepdims=True) * sides.mean(axis=1)[:, None]
-    empty = ((own @ sides == 0) & (expected >= _EXPECTED)).any(axis=(0, 1))
-    return empty & ~np.eye(near.shape[1], dtype=bool)[of]
+def _near_each(fit: Fit, column: Column, values: pd.Series) -> Array:
+    """(patients, values): 1 for those who have each value, or are among the nearest to it."""
+    variable = fit.encoder.variable(column.name)
+    wanted = variable.read(values)
+    distance = np.abs(column.values[:, None] - wanted.values.astype(float))
+    distance[column.missing()[:, None] | wanted.missing()] = np.inf
+    few = column.levels is not None or len(variable.profile) <= 2
+    reach = 0 if few else np.quantile(distance, _NEAREST, axis=0, method="lower")
+    return ((distance <= reach) & np.isfinite(distance)).astype(np.float32)
+
+
+def _exclusive(first: Array, second: Array) -> Array:
+    """For each pair of their columns: is a cell of the two-by-two table empty, beyond chance?"""
+    both, total = first.T @ second, len(first)
+    ones, others = first.sum(axis=0)[:, None], np.ones(total, np.float32) @ second
+    cells = both, ones - both, others - both, total - ones - others + both
+    margins = product((ones, total - ones), (others, total - others))
+    return np.any(
+        [
+            (cell == 0) & (a * b >= _EXPECTED * total)
+            for cell, (a, b) in zip(cells, margins, strict=True)
+        ],
+        axis=0,
+    )

@@ -53,6 +53,10 @@ class Term:
         return cls(name, json.dumps({"op": "column", "name": name}))
 
     @classmethod
+    def factor(cls, name: str) -> "Term":
+        return cls(name, json.dumps({"op": "factor", "args": [{"op": "column", "name": name}]}))
+
+    @classmethod
     def missing(cls, name: str) -> "Term":
         tree = {"op": "is.na", "args": [{"op": "column", "name": name}]}
         return cls(f"{name} missing", json.dumps(tree))

@@ -46,6 +46,7 @@ class Study:
     label_names: tuple[str, ...] = ()
     label_texts: tuple[str, ...] = ()
     value_labels: tuple[tuple[str, str, str], ...] = ()  # (column, value, label); from format 4
+    strata: tuple[str, ...] = ()
 
     @property
     def labels(self) -> dict[str, str]:
@@ -124,6 +125,8 @@ class Study:
                     f"{self.event} = {listed(values, most=_MOST_VALUES)}" if values else "nobody"
                 )
                 lines.append(f"{role}: {found}")
+        if self.strata:
+            lines.append(f"strata: {listed(self.strata)}")
         why = f" ({self.why_left_out})" if self.why_left_out else ""
         return [*lines, f"{counted(self.left_out, 'row')} left out{why}"]
 

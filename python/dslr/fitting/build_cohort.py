@@ -49,6 +49,7 @@ def build_cohort(
     good_event: bool = False,
     modifiers: object = None,
     labels: object = None,
+    strata: object = None,
     argument: str = "data",
     levels: Mapping[str, tuple[str, ...]] | None = None,
     like: Encoder | None = None,
@@ -64,7 +65,11 @@ def build_cohort(
     weights = None if weights is None else column_name("weights", weights)
     cluster = None if cluster is None else column_name("cluster", cluster)
     entry = None if entry is None else column_name("entry", entry)
-    terms, total = _read_terms(covariates), len(frame.data)
+    strata, total = _read_strata(strata), len(frame.data)
+    factors = {Term.column(name): Term.factor(name) for name in strata}
+    terms = list(
+        dict.fromkeys(factors.get(one, one) for one in [*_read_terms(covariates), *factors])
+    )
     limits.check_times(total, n_times)
     limits.check_columns(total, len(terms))
     names = list(dict.fromkeys(name for term in terms for name in term.variables()))
@@ -170,6 +175,7 @@ def build_cohort(
         label_names=tuple(words),
         label_texts=tuple(words.values()),
         value_labels=value_labels,
+        strata=strata,
     )
     ordered = tuple(name for name in names if getattr(frame[name].dtype, "ordered", False))
     return cohort, replace(encoder, ordered=ordered, modifiers=modifiers), study
@@ -187,6 +193,13 @@ def _read_terms(covariates: object) -> list[Term]:
         for one in covariates
     )
     return list(dict.fromkeys(terms))
+
+
+def _read_strata(given: object) -> tuple[str, ...]:
+    names = (
+        [] if given is None else given if isinstance(given, list | tuple | pd.Index) else [given]
+    )
+    return tuple(dict.fromkeys(column_name("strata", name) for name in names))
 
 
 def _read_modifiers(given: object, terms: list[Term], names: list[str]) -> tuple[str, ...] | None:

@@ -61,6 +61,7 @@ def fit(
     good_event: bool = False,
     modifiers: Sequence[str] | str | None = None,
     labels: Mapping[str, str] | None = None,
+    strata: Sequence[str] | str | None = None,
 ) -> Fit:
     """Learn how much treatment changes each patient's probability of survival, at every time.
 
@@ -117,6 +118,8 @@ def fit(
             by default all. Every covariate is still adjusted for, and new patients need only these.
         labels: words for output, by "event", "competing", "time" (its unit), and the name of the
             treatment or of any covariate. They change no column's name.
+        strata: the columns that stratified the randomisation. They are adjusted for as categories,
+            and hazard ratios are stratified by them.
 
     Example:
         >>> import dslr
@@ -158,6 +161,7 @@ def fit(
         good_event=flag("good_event", good_event),
         modifiers=list(modifiers) if isinstance(modifiers, Iterator) else modifiers,
         labels=labels,
+        strata=list(strata) if isinstance(strata, Iterator) else strata,
     )
     with recorded_warnings() as raised:
         with each_once():

@@ -169,6 +169,11 @@ class Fit(EarlierMembers):
             raise stored_earlier("holds only the difference between a patient's curves")
         return self.model
 
+    @property
+    def _later_events(self) -> int:
+        cohort = self.cohort
+        return 0 if cohort is None else int((cohort.event & (cohort.time > self.times.max())).sum())
+
     def __repr__(self) -> str:
         study, settings = self.study, self.settings
         control, *treated = (
@@ -187,7 +192,8 @@ class Fit(EarlierMembers):
                     if self.encoder.modifiers is not None
                     else ""
                 ),
-                f"  times: {len(self.times)}, from {self.times.min():g} to {self.times.max():g}",
+                f"  times: {len(self.times)}, from {self.times.min():g} to {self.times.max():g}"
+                + (f"; {later:,} events come later" if (later := self._later_events) else ""),
                 *(f"  warning: {message}" for message in self.warnings),
             ]
         )

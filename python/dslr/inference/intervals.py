@@ -1,6 +1,6 @@
 """Intervals, p-values and simultaneous bands from a solved equation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,7 +47,7 @@ class Estimate:
 
     def band_critical(self, level: float, seed: int) -> Array:
         """For limits that hold at all times at once."""
-        return np.maximum(self.critical(level), _largest_t(self.solution, level, seed))
+        return np.maximum(self.critical(level), np.quantile(_largest_t(self.solution, seed), level))
 
     def margins(self, critical: Array) -> Array:
         """(2, quantities): below and above."""
@@ -60,19 +60,43 @@ class Estimate:
         values = self.value, self.std_error, *self.limits(self.critical(level))
         return dict(zip(ESTIMATE_COLUMNS, values, strict=True))
 
+    def excludes_zero(self, critical: Array) -> Array:
+        margin = np.where(self.value > 0, *self.margins(critical))
+        return (margin < np.abs(self.value)) & self.margins(np.ones(len(critical))).any(axis=0)
+
+    def p_values(
+        self, seed: int, excludes_none: Callable[[Array], Array] | None = None
+    ) -> dict[str, Array]:
+        """1 minus the levels at which the interval, and the band, reach no effect.
+
+        `excludes_none` says whether other limits than its own do so, at some critical values.
+        """
+        critical = reaching_critical(excludes_none or self.excludes_zero, self.value.size)
+        p_value = 2 * special.stdtr(self.degrees_of_freedom, -critical)
+        draws = np.sort(_largest_t(self.solution, seed))
+        adjusted = np.interp(critical, draws, np.linspace(1, 0, len(draws)), right=0)
+        # Beyond every draw, Bonferroni's bound is all that is known.
+        bound = np.minimum(p_value * len(p_value), draws.any() / len(draws))
+        return {"p_value": p_value, "p_adjusted": np.maximum(np.maximum(adjusted, bound), p_value)}
+
     def p_value(self, *, one_sided: bool = False) -> Array:
         """1 minus the level at which the interval reaches 0. One-sided is for a positive value."""
-        value = self.value
-        low, high = np.zeros(len(value)), np.full(len(value), _LARGEST_T)
-        for _ in range(60):
-            middle = (low + high) / 2
-            short = np.where(value > 0, *self.margins(middle)) < np.abs(value)
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        value, low = self.value, reaching_critical(self.excludes_zero, self.value.size)
         if one_sided:
             tail = special.stdtr(self.degrees_of_freedom, -np.sign(value) * low)
         else:
             tail = 2 * special.stdtr(self.degrees_of_freedom, -low)
         return np.where(self.margins(np.ones(len(value))).any(axis=0), tail, 1.0)
+
+
+def reaching_critical(excludes_none: Callable[[Array], Array], count: int) -> Array:
+    """The critical value at which each of `count` intervals reaches no effect, by bisection."""
+    low, high = np.zeros(count), np.full(count, _LARGEST_T)
+    for _ in range(60):
+        middle = (low + high) / 2
+        short = excludes_none(middle)
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return low
 
 
 def band_times(times: Array) -> Array:
@@ -83,8 +107,8 @@ def band_times(times: Array) -> Array:
     return np.argsort(times)[:: -(-len(times) // _MOST_BAND_TIMES)]
 
 
-def _largest_t(solution: Solution, level: float, seed: int) -> float:
-    """The multiplier bootstrap's quantile of the largest |t| over time, or 0 if there is one time.
+def _largest_t(solution: Solution, seed: int) -> Array:
+    """The multiplier bootstrap's draws of the largest |t| over time, or 0 if there is one time.
 
     With Gaussian multipliers a bootstrap draw is exactly normal with this covariance, so the
     draws need no patient rows. The symmetric root makes them continuous in the covariance.
@@ -93,7 +117,7 @@ def _largest_t(solution: Solution, level: float, seed: int) -> float:
     error = np.sqrt(np.diag(covariance))
     varies = error > 0
     if varies.sum() < 2:
-        return 0.0
+        return np.zeros(1)
     correlation = covariance[np.ix_(varies, varies)] / np.outer(error[varies], error[varies])
     values, vectors = np.linalg.eigh(correlation)
     root = (vectors * np.sqrt(np.where(values > 1e-10, values, 0))) @ vectors.T
@@ -102,4 +126,4 @@ def _largest_t(solution: Solution, level: float, seed: int) -> float:
         axis=1
     )
     error_ratio = np.sqrt(generator.chisquare(freedom, Inference.band_draws) / freedom)
-    return float(np.quantile(largest / error_ratio, level))
+    return largest / error_ratio

@@ -19,6 +19,7 @@ from dslr.plots import (
     survival_curves,
     tipping,
 )
+from dslr.plots.axes import Axes
 from dslr.plots.chart import Chart, caption, warned
 from dslr.plots.context import Context
 
@@ -27,25 +28,26 @@ if TYPE_CHECKING:
 
 # Each chart's builder, and the parts of the estimand that may be chosen for it.
 _TYPES: dict[str, tuple[Callable[..., Chart], tuple[str, ...]]] = {
-    "average": (effect_curve.average, ("scale", "target")),
-    "profile": (profiles.profile, ("scale",)),
-    "patient": (patient_curves.patient, ()),
+    "average": (effect_curve.average, ("scale", "target", "state")),
+    "profile": (profiles.profile, ("scale", "state")),
+    "patient": (patient_curves.patient, ("scale", "state")),
     "heatmap": (heatmap.heatmap, ("scale", "state")),
     "forest": (forest.forest, ("scale", "target", "state")),
-    "survival": (survival_curves.survival, ("target",)),
+    "survival": (survival_curves.survival, ("scale", "target", "state")),
     "overlap": (diagnostic_charts.overlap, ()),
     "balance": (diagnostic_charts.balance, ()),
-    "calibration": (diagnostic_charts.calibration, ()),
-    "toc": (diagnostic_charts.toc, ()),
+    "calibration": (diagnostic_charts.calibration, ("state",)),
+    "toc": (diagnostic_charts.toc, ("state",)),
     "training": (diagnostic_charts.training, ()),
-    "tipping": (tipping.tipping, ("scale",)),
+    "tipping": (tipping.tipping, ("scale", "state")),
 }
+_OF_CURVES = "survival", "patient"
 _DEFAULTS = {
     "target": "all",
     "scale": "survival",
     "level": 0.95,
     "measure": "difference",
-    "state": "event",
+    "shrink": True,
 }
 
 
@@ -63,9 +65,13 @@ def plot(
     newdata: Any = None,
     arm: Any = None,
     measure: str = "difference",
-    state: str = "event",
+    state: str | None = None,
     ratios: Any = None,
     lost: Any = None,
+    xlim: Any = None,
+    ylim: Any = None,
+    breaks: Any = None,
+    shrink: bool = True,
 ) -> "Figure":
     """Draw the effect of treatment, or a check of that estimate.
 
@@ -93,17 +99,23 @@ def plot(
         by: A covariate's name, or one label per row. "forest" also takes several names (by
             default the first eight modifiers), or a dict of such groupings by their headings. It
             and "survival" cut a number with over five values near its median.
-        time: One of `fit.times`. By default the largest; for "forest", the last at which a fifth
-            of each arm is at risk.
+        time: By default the fit's last; for a "forest" of differences or risk ratios, the last at
+            which a fifth of each arm is at risk.
         target: For "average", "forest" and "survival", as in `average_effect`.
         scale: "rmst" draws the difference in RMST, in "average", "profile",
-            "heatmap", "forest" and "tipping".
+            "heatmap", "forest" and "tipping". "risk" draws rising curves, in "survival" and
+            "patient".
         level: The confidence level.
         newdata: Up to six patients, whose curves under each arm are drawn. For "calibration" and
-            "toc", a second cohort to validate on.
+            "toc", a second cohort to validate on. For "profile", one patient.
         arm: With several arms, the only one to compare with the control.
-        measure, state: For "forest", as in `average_effect`; `state` also for "heatmap".
+        measure: For "forest", as in `average_effect`.
+        state: With competing risks, the only one to draw.
         ratios, lost: For "tipping", as in `censoring_sensitivity`.
+        xlim, ylim: The axes' limits, in the units that they show: a percentage runs to 100.
+        breaks: The ticks of the horizontal axis, at which "survival" also counts those at risk. A
+            dict gives them labels, as in `{"1": 365.25, "2": 730.5}`.
+        shrink: For "profile", as in `effect_profile`.
 
     Returns:
         A matplotlib figure that pyplot does not manage: save it, or let a notebook show it.
@@ -118,7 +130,8 @@ def plot(
     from dslr.plots.figure import draw
 
     options = dict(vary=vary, values=values, by=by, time=time, newdata=newdata, arm=arm)
-    options |= dict(measure=measure, state=state, ratios=ratios, lost=lost)
+    options |= dict(measure=measure, state=state, ratios=ratios, lost=lost, shrink=shrink)
+    options |= dict(xlim=xlim, ylim=ylim, breaks=breaks)
     return draw(describe(fit, type, target=target, scale=scale, level=level, **options))
 
 
@@ -133,11 +146,12 @@ def describe(
     """Everything that a plot shows. R may know the `unit` of time, and `labels` for `newdata`."""
     if labels is not None:
         options["newdata"] = options["newdata"].set_axis(labels)
+    axes = Axes.of(*(options.pop(name, None) for name in ("xlim", "ylim", "breaks")))
     given = {name: value for name, value in options.items() if not _is_default(name, value)}
     if type is None:
         type = "profile" if "vary" in given else "patient" if "newdata" in given else "average"
     build, of_estimand = arguments.entry("type", type, _TYPES)
-    for name in given:
+    for name in given.keys() - ({"state"} if given.get("state") == "event" else set()):
         if not _takes(type, name):
             users = ", ".join(f'"{kind}"' for kind in _TYPES if _takes(kind, name))
             raise InputError(
@@ -146,11 +160,17 @@ def describe(
             )
     if "level" in given:
         arguments.number("level", given["level"], 0, 1)
-    asked = {name: value for name, value in _DEFAULTS.items() if _takes(type, name)} | given
-    estimand = {name: asked.pop(name) for name in of_estimand}
+    asked = {name: value for name, value in (_DEFAULTS | given).items() if _takes(type, name)}
+    estimand = {name: asked.pop(name) for name in of_estimand if name in asked}
+    rising = (
+        type in _OF_CURVES
+        and arguments.choice("scale", estimand.pop("scale"), ["survival", "risk"]) == "risk"
+    )
     comparisons = compare(fit, f'Unlike a plot with `vary`, the "{type}" plot', arm, **estimand)
     with recorded_warnings() as raised, each_once():
-        chart = build(Context(comparisons, unit), **asked)
+        chart = build(Context(comparisons, unit, axes, estimand.get("state"), rising), **asked)
+    # The survival plot keeps room for its numbers at risk, and so sets its own axes.
+    chart = chart if type == "survival" else axes.applied(chart)
     lines = [
         chart.caption,
         caption(*fit.notes),
@@ -165,4 +185,4 @@ def _takes(type: str, name: str) -> bool:
 
 
 def _is_default(name: str, value: object) -> bool:
-    return value is None or (isinstance(value, str | float) and value == _DEFAULTS.get(name))
+    return value is None or (isinstance(value, str | float | bool) and value == _DEFAULTS.get(name))

@@ -144,9 +144,9 @@ def panel_columns(panels: int) -> int:
     return 2 if panels == 4 else min(panels, 3)
 
 
-def extent(panel: str, group: str, low: float, high: float) -> pd.DataFrame:
+def extent(panel: str, group: str, x: float, low: float, high: float) -> pd.DataFrame:
     """Marks that show nothing, and make a free axis reach from `low` to `high`."""
-    return marks("label", panel, group, x=[0, 0], y=[low, high], text=["", ""])
+    return marks("label", panel, group, x=[x, x], y=[low, high], text=["", ""])
 
 
 def percent_range(lowest: float, highest: float, rising: bool) -> tuple[float, float]:

@@ -2,12 +2,15 @@
 
 import textwrap
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dslr.comparison import Comparison
 from dslr.comparison.scales import Scale
+from dslr.comparison.selection import at_time
+from dslr.comparison.states import State, drawn_states, shown_states
 from dslr.fitting.result import Fit
+from dslr.plots.axes import Axes
 
 _SHORT = 16
 
@@ -16,6 +19,9 @@ _SHORT = 16
 class Context:
     comparisons: list[Comparison]  # with the scale and the population that were asked for
     given_unit: str | None  # of time
+    axes: Axes = Axes()  # noqa: RUF009
+    state: str | None = None  # if the user chose one
+    rising: bool = False  # whether curves are of risk
 
     @property
     def fit(self) -> Fit:
@@ -28,6 +34,18 @@ class Context:
     @property
     def arms(self) -> list[int]:
         return [0, *(one.estimand.arm for one in self.comparisons)]
+
+    @property
+    def states(self) -> list[State]:
+        """Those whose curves are drawn."""
+        if self.state is None and not self.rising:
+            return drawn_states(self.fit.study)
+        return shown_states(self.fit.study, self.rising, self.state)
+
+    def at_time(self, time: object) -> tuple["Context", int]:
+        """With scores at `time`, and their column."""
+        comparisons, column = at_time(self.comparisons, time)
+        return replace(self, comparisons=comparisons), column
 
     def named(self) -> Iterator[tuple[str, Comparison]]:
         """Each comparison with its arm's name, which is empty if it is the only one."""

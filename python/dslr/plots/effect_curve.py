@@ -8,7 +8,6 @@ import pandas as pd
 
 from dslr.comparison.measures import MEASURES
 from dslr.comparison.scales import SCALES
-from dslr.comparison.selection import time_columns
 from dslr.comparison.states import tabled_states
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, percent
@@ -20,9 +19,11 @@ from dslr.questions.average_effect import effect_table
 def average(context: Context, level: float, by: Any = None) -> Chart:
     fit, label = context.fit, context.effect_label
     panels: dict[str, pd.DataFrame] = {}
-    population, columns = context.comparisons[0].estimand.population, time_columns(fit, None)
+    population, columns = context.comparisons[0].estimand.population, slice(len(fit.times))
     # A treatment may only trade one cause for another.
-    every_state = bool(fit.study.competing) and context.scale is SCALES["survival"]
+    every_state = (
+        bool(fit.study.competing) and context.scale is SCALES["survival"] and not context.state
+    )
     for name, one in context.named():
         causes = {"": one}
         if every_state:

@@ -107,6 +107,10 @@ def _draw_marks(
                 axes.add_collection(LineCollection([np.c_[x, edge]], color=colour, lw=0.8, ls="--"))
             axes.plot(x, y, color=colour)
         case "step":
+            if has_interval:
+                axes.fill_between(
+                    x, low, high, step="post", color=colour, alpha=chart.opacity, lw=0
+                )
             axes.step(x, y, where="post", color=colour)
         case "point" | "row":
             if has_interval and mark == "point":

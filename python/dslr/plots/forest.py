@@ -7,9 +7,10 @@ import pandas as pd
 
 from dslr.base.wording import listed, p_number
 from dslr.comparison import Comparison
-from dslr.comparison.measures import Measure, measure_named
+from dslr.comparison.hazard_ratio import equal_ratio_scores
+from dslr.comparison.measures import MEASURES, Measure, measure_named
 from dslr.comparison.scored_set import ScoredSet
-from dslr.comparison.selection import supported_time, time_column
+from dslr.comparison.selection import later_follow_up, supported_time
 from dslr.comparison.subgroups import (
     FEW_IN_ARM,
     groupings,
@@ -24,7 +25,7 @@ from dslr.plots.chart import Chart
 from dslr.plots.context import Context
 from dslr.plots.effect_curve import average_note
 from dslr.plots.row_chart import Row, rows_chart
-from dslr.questions.effect_modification import modification_tests
+from dslr.questions.effect_modification import terms_of
 
 _DEFAULT_COVARIATES = 8
 _FEW_AT_RISK = 5
@@ -33,9 +34,13 @@ _FEW_AT_RISK = 5
 def forest(
     context: Context, level: float, by: Any = None, time: Any = None, measure: str = "difference"
 ) -> Chart:
-    fit, first = context.fit, context.comparisons[0]
+    fit = context.fit
     chosen, several = measure_named(measure, context.scale.name), len(context.comparisons) > 1
-    column = supported_time(first) if time is None else time_column(fit.times, time)
+    over_time = chosen is MEASURES["hazard"]
+    if time is None:
+        time = fit.times.max() if over_time else fit.times[supported_time(context.comparisons[0])]
+    context, column = context.at_time(time)
+    first = context.comparisons[0]
     groups, left_out = _groupings(first, by)
     control, treated = context.short_names
     what = f"{'Ratio' if chosen.is_ratio else 'Effect'} ({chart.percent(level)} CI)"
@@ -69,7 +74,16 @@ def forest(
         notes.append(
             f"Not shown: {listed(list(map(context.label, left_out)), most=12)}. Choose with `by`."
         )
-    return rows_chart(context, panels, fit.times[column], " ".join(notes), chosen)
+    if over_time:
+        strata = (
+            fit.study.strata
+            and f", stratified by {listed(list(map(context.label, fit.study.strata)))}"
+        )
+        notes += [
+            f"Hazard ratios are over all follow-up to this time{strata or ''}.",
+            later_follow_up(first),
+        ]
+    return rows_chart(context, panels, first.times[column], " ".join(notes), chosen)
 
 
 def _groupings(comparison: Comparison, by: Any) -> tuple[dict[str, Any], list[str]]:
@@ -98,12 +112,13 @@ def _rows_of(
 ) -> list[Row]:
     groups, sets = split(comparison, by), comparison.sets
     members = {context.group(by, label): group.sets[0].rows for label, group in groups.items()}
-    warn_about_unobserved_time(sets[0], members, comparison.fit.times[column])
-    rows, drawn = [], np.full((len(sets), len(sets[0].rows)), -1)
+    warn_about_unobserved_time(sets[0], members, comparison.times[column])
+    rows, tested, drawn = [], [], np.full((len(sets), len(sets[0].rows)), -1)
     for code, (label, group) in enumerate(groups.items()):
         row = _row(context, group, measure, column, level)
         shown = comparison.fit.study.value_label(by, label) if isinstance(by, str) else label
         rows.append(row._replace(label=f"    {shown}", name=context.group(by, label)))
+        tested += [] if row.estimate is None else [group.sets]
         for codes, one in zip(drawn, group.sets, strict=True):
             codes[one.rows] = -1 if row.estimate is None else code
     p_value = ""
@@ -112,7 +127,13 @@ def _rows_of(
             pd.Series(pd.Categorical.from_codes(codes, pd.RangeIndex(len(groups))))
             for codes in drawn
         ]
-        p_value = p_number(modification_tests(comparison, measure, [labels], column).item())
+        # effect_modification's own test is of the hazard ratio given the covariates.
+        scores = (
+            [equal_ratio_scores(own, column) for own in zip(*tested, strict=True)]
+            if measure is MEASURES["hazard"]
+            else [measure.scores(one, column) for one in sets]
+        )
+        p_value = p_number(comparison.test(scores, [terms_of(labels)]).item())
     return [Row(title, after=p_value), *rows]
 
 
@@ -124,7 +145,7 @@ def _row(
     level: float,
     required: bool = False,
 ) -> Row:
-    time = group.fit.times[column]
+    time = group.times[column]
     counts = np.array([[_counts(one, arm, time) for arm in one.arms] for one in group.sets])
     cells = [f"{events:,.0f}/{patients:,.0f}" for events, patients, _ in counts.mean(axis=0)]
     if len(context.comparisons) > 1:

@@ -14,7 +14,7 @@ from dslr.errors import InputError
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.context import Context, joined
-from dslr.questions.natural_frequencies import drawn_curves, frequencies
+from dslr.questions.natural_frequencies import Frequencies, drawn_curves, frequencies
 
 _MOST_PATIENTS = 6
 _CURVE_TIMES = 101
@@ -28,11 +28,19 @@ def patient(context: Context, level: float, newdata: Any = None, time: Any = Non
         )
     study, arms, end = fit.study, context.arms, fit.times.max()
     time = end if time is None else arguments.number("time", time, 0)
-    times, states, parts = np.linspace(0, end, _CURVE_TIMES), drawn_states(study), []
+    times, states, parts = np.linspace(study.first_entry, end, _CURVE_TIMES), context.states, []
     curves, counts = (
         100 * drawn_curves(fit, newdata, times, level),
         frequencies(fit, newdata, time, level),
     )
+    if study.competing:
+        places = [drawn_states(study).index(state) for state in states]
+        curves, counts = (
+            curves[:, :, :, places],
+            Frequencies(*(each[..., places] for each in counts)),
+        )
+    elif states != drawn_states(study):
+        curves, counts = 100 - curves[[0, 2, 1]], counts._replace(patients=100 - counts.patients)
     columns, ranges = chart.panel_columns(len(newdata) * len(states)), []
     for row, (place, state) in product(range(len(newdata)), enumerate(states)):
         who = f"Patient {newdata.index[row] if newdata.index.is_unique else row + 1}"
@@ -53,14 +61,18 @@ def patient(context: Context, level: float, newdata: Any = None, time: Any = Non
         shown = curves[:, :, arms, place]
         ranges.append(chart.percent_range(shown.min(), shown.max(), state.entered))
         if len(states) > 1:
-            parts.append(chart.extent(panel, study.arm_names[0], *ranges[-1]))
+            parts.append(chart.extent(panel, study.arm_names[0], times[0], *ranges[-1]))
     low, high = ranges[0]
     y_axis = Axis("Probability (%)", free=True)
     if len(states) == 1:
         y_axis = Axis(chart.percent_label(states[0].label), limits=(low, high + (high - low) / 50))
     return Chart(
         assemble(parts),
-        Axis(context.time_label, chart.round_ticks(0, end), lines=([time] if time < end else [])),
+        Axis(
+            context.time_label,
+            chart.round_ticks(times[0], end),
+            lines=([time] if time < end else []),
+        ),
         y_axis,
         context.contrast,
         caption(

@@ -1,7 +1,7 @@
 """Charts of a typical patient's effect as one covariate varies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import pandas as pd
 from dslr.base import arguments
 from dslr.base.arrays import Array
 from dslr.base.wording import label_text
+from dslr.comparison import Comparison
+from dslr.data.frames import Frame
 from dslr.errors import InputError, spell
 from dslr.fitting.result import Fit
 from dslr.plots import chart
@@ -17,7 +19,7 @@ from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.context import Context, joined
 from dslr.plots.row_chart import Row, rows_chart
 from dslr.questions.effect_modification import modification_table
-from dslr.questions.predictions import effect_profile
+from dslr.questions.effect_profile import effect_profile
 
 _DEFAULT_PANELS = 6
 _MARKER_VALUES = 61
@@ -25,16 +27,32 @@ _HELD = "Other covariates are at their mean or most common level."
 
 
 def profile(
-    context: Context, level: float, vary: Any = None, values: Any = None, time: Any = None
+    context: Context,
+    level: float,
+    shrink: bool,
+    vary: Any = None,
+    values: Any = None,
+    time: Any = None,
+    newdata: Any = None,
 ) -> Chart:
     fit, varied = context.fit, _profile_values(context.fit, vary, values)
+    if newdata is not None and len(Frame(newdata, "newdata").data) != 1:
+        raise InputError('The "profile" plot takes one patient as `newdata`.')
+    held = _HELD if newdata is None else "Other covariates are this patient's."
+    held = held if shrink else "Averages over the patients with each value, without shrinkage."
+
+    def ask(one: Comparison, name: str, values: Any, times: Any = None) -> pd.DataFrame:
+        asked = context.scale.name, level, times, one.label, newdata, shrink
+        table = effect_profile(fit, name, values, *asked, one.estimand.state.name)
+        return table if newdata is None else table.iloc[:, 1:]
+
     if time is not None:
-        return _against_marker(context, level, varied, arguments.number("time", time, 0))
+        return _against_marker(context, level, varied, arguments.number("time", time, 0), ask, held)
     curves: dict[tuple[str, str], dict[str, pd.DataFrame]] = {}
     colours: dict[str, str] = {}
     for comparison, one in context.named():
         for name, chosen in varied.items():
-            table = effect_profile(fit, name, chosen, context.scale.name, level, arm=one.label)
+            table = ask(one, name, chosen)
             keys = table.iloc[:, 0].map(label_text, na_action="ignore").fillna("missing")
             own = {str(label): rows for label, rows in table.groupby(keys, sort=False)}
             ordered = fit.encoder.variable(name).levels is None and name not in fit.encoder.factors
@@ -44,7 +62,7 @@ def profile(
             }
             curves[comparison, name] = own
     intervals = f"Dashed: {percent(level)} pointwise intervals"
-    if fit.intervals is None:
+    if fit.intervals is None and shrink:
         intervals = "The fit has no intervals"
     evidence = heterogeneity_note(context)
     if np.ptp(fit.times) == 0:
@@ -54,7 +72,7 @@ def profile(
             for label, table in own.items()
         ]
         intervals = intervals.replace("Dashed: ", "With ")
-        return rows_chart(context, rows, fit.times[0], f"{_HELD} {intervals}. {evidence}")
+        return rows_chart(context, rows, fit.times[0], f"{held} {intervals}. {evidence}")
 
     lines = {}
     for key, own in curves.items():
@@ -101,7 +119,7 @@ def profile(
         Axis(context.time_label, chart.round_ticks(first, last), limits=limits),
         Axis(context.effect_label, lines=[0]),
         context.contrast,
-        caption(_HELD, f"{intervals}.", evidence),
+        caption(held, f"{intervals}.", evidence),
         list(colours.values()),
         columns=columns,
         opacity=0.04,
@@ -109,7 +127,14 @@ def profile(
     )
 
 
-def _against_marker(context: Context, level: float, varied: dict[str, Any], time: float) -> Chart:
+def _against_marker(
+    context: Context,
+    level: float,
+    varied: dict[str, Any],
+    time: float,
+    ask: Callable[..., pd.DataFrame],
+    held: str,
+) -> Chart:
     if len(varied) != 1:
         raise InputError("With `time`, `vary` must name one covariate.")
     fit, ((name, values),), parts = context.fit, varied.items(), []
@@ -124,8 +149,10 @@ def _against_marker(context: Context, level: float, varied: dict[str, Any], time
         if fit.cohort is not None:
             low, high = fit.cohort.covariate(name).quantile([0.025, 0.975])
         values = np.linspace(low, high, _MARKER_VALUES)
+        if fit.cohort is not None and fit.cohort.covariate(name).nunique() <= len(variable.profile):
+            values = None  # a score with few values has nothing between them
     for panel, one in context.named():
-        table = effect_profile(fit, name, values, context.scale.name, level, time, one.label)
+        table = ask(one, name, values, time)
         table = table if levels else table.sort_values(table.columns[0])
         x = np.arange(len(table)) if levels else table.iloc[:, 0].to_numpy(float)
         columns = chart.estimates(table, context.scale.shown_factor, "y")
@@ -135,13 +162,13 @@ def _against_marker(context: Context, level: float, varied: dict[str, Any], time
         axis = Axis(
             axis.label, x, list(map(label_text, table.iloc[:, 0])), limits=(-0.5, len(x) - 0.5)
         )
-    intervals = f"With {percent(level)} pointwise intervals." if fit.intervals is not None else ""
+    intervals = f"With {percent(level)} pointwise intervals." if "conf_low" in table else ""
     return Chart(
         assemble(parts),
         axis,
         Axis(context.effect_label, lines=[0]),
         context.at(time),
-        caption(_HELD, intervals, heterogeneity_note(context)),
+        caption(held, intervals, heterogeneity_note(context)),
         columns=chart.panel_columns(len(parts)),
         times=(time, time),
     )

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from dslr.comparison.selection import time_column
 from dslr.plots import chart
 from dslr.plots.chart import Axis, Chart, assemble, caption, marks, percent
 from dslr.plots.context import Context
@@ -25,8 +24,9 @@ def tipping(
     time: Any = None,
 ) -> Chart:
     fit, parts = context.fit, []
-    column = time_column(fit.times, time)
-    time, digits = fit.times[column], context.scale.digits(fit.times[column])
+    context, column = context.at_time(fit.times.max() if time is None else time)
+    time = context.comparisons[0].times[column]
+    digits = context.scale.digits(time)
     for panel, one in context.named():
         table = tipping_table(one, ratios, lost, np.array([column]), level)
         steps = np.unique(table["ratio_control"])

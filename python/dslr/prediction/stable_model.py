@@ -63,6 +63,7 @@ class Combination(ABC):
     model: StableModel
     weights: Array  # (combinations, causes, arms); those of a cause that it lacks are not used
     constants: Array | float = 0.0  # of each combination
+    conditional: bool = False  # on being event-free at the first of the times
 
     def predict(self, x: Array, times: Array, scale: str) -> Array:
         """(patients, times) of each combination, side by side."""
@@ -97,7 +98,10 @@ class Combination(ABC):
         return [member]
 
     def combine(self, curves: Array) -> Array:
-        """From (causes, arms, ...) to (combinations, ...)."""
+        """From (causes, arms, ...) to (combinations, ...). The next axis is of times."""
+        if self.conditional:
+            free = np.maximum(1 - (1 - curves[:, :, :1]).sum(axis=0), 1e-30)
+            curves = 1 - np.clip((curves[:, :, :1] - curves) / free, 0, 1)
         values = np.tensordot(self.weights[:, : len(curves)].astype(curves.dtype), curves, 2)
         if np.any(self.constants):
             values += np.reshape(self.constants, (-1, *[1] * (values.ndim - 1)))

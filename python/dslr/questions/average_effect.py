@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dslr.base.arrays import Columns
 from dslr.comparison import Comparison, compare, tabulate
 from dslr.comparison.measures import Measure, measure_named
-from dslr.comparison.selection import time_columns
+from dslr.comparison.medians import compared_medians, is_median
+from dslr.comparison.selection import at_times
 from dslr.comparison.subgroups import subgroups
 from dslr.errors import each_once
 from dslr.fitting.result import Fit
@@ -24,6 +26,7 @@ def average_effect(
     measure: str = "difference",
     arm: Any = None,
     state: str = "event",
+    since: Any = None,
 ) -> pd.DataFrame:
     """How much treating everyone, against treating no one, changes survival at each time.
 
@@ -36,23 +39,29 @@ def average_effect(
         target: Whom to average over: "all", the "treated", or the "overlap" population, which
             weights each patient by e(1 - e) for propensity e and so stresses those who could
             have had any arm.
-        scale: "survival" for the difference in the probability of being event-free, or "rmst" for
-            that in the restricted mean survival time.
+        scale: "survival" for the difference in the probability of being event-free, "rmst" for
+            that in the restricted mean survival time, or "median" for that in the time by which
+            half have had the event. A median that the fit's last time does not reach is missing.
         level: The confidence level.
-        times: Some of the fit's times; by default all.
+        times: Any times up to the fit's last; by default the fit's own.
         measure: "difference", or treated over control. "ratio" is of the event's risks; or with
             "rmst", of the mean times event-free (with competing risks, of the times lost to the
             event). "hazard" is the marginal hazard ratio up to each time, cause-specific under
-            competing risks. It lies nearer 1 than that of a Cox model with covariates.
+            competing risks. It lies nearer 1 than that of a Cox model with covariates, and is
+            stratified by the fit's `strata`.
         arm: With several arms, the one to compare with the control. By default each in turn.
         state: With competing risks: the fall in the risk of the "event" or of the "competing"
             event, or the rise in being "event-free", which is their sum. With `good_event`, the
             first and the last change sign.
+        since: Compare those who are event-free at this time, over what follows. Arms that were
+            alike at time 0 need not be alike then, so this describes and is not a causal effect.
 
     Returns:
         `arm` (if there are several), `time`, `group` (with `by`), `estimate`, `std_error`, the
         pointwise interval `conf_low`, `conf_high`, and `band_low`, `band_high`, which cover a
-        group's curve at all times at once. A group that is too small has missing values.
+        group's curve at all times at once. `p_value` agrees with the interval, and `p_adjusted`
+        with the band: the least of those tests the whole curve. A group that is too small has
+        missing values, and so has the `time` of a median.
 
     Example:
         >>> import dslr
@@ -61,15 +70,33 @@ def average_effect(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> effects = dslr.average_effect(fit, by="male", scale="rmst")
     """
-    comparisons = compare(fit, "`average_effect`", arm, scale, target, state)
-    chosen, columns = measure_named(measure, scale), time_columns(fit, times)
+    median = is_median(scale, times)
+    comparisons = compare(
+        fit, "`average_effect`", arm, "survival" if median else scale, target, state
+    )
+    chosen, (comparisons, columns) = (
+        measure_named(measure, scale),
+        at_times(comparisons, times, since),
+    )
+    if median:
+        return tabulate(comparisons, lambda one: median_table(one, chosen, level, by))
     return tabulate(comparisons, lambda one: effect_table(one, chosen, columns, level, by))
+
+
+def median_table(
+    comparison: Comparison, measure: Measure, level: float, by: Any = None
+) -> pd.DataFrame:
+    of_medians = measure._replace(
+        table=lambda group, _, level: compared_medians(group, level, measure.is_ratio)
+    )
+    last = np.array([comparison.times.argmax()])
+    return effect_table(comparison, of_medians, last, level, by).assign(time=np.nan)
 
 
 def effect_table(
     comparison: Comparison, measure: Measure, columns: Columns, level: float, by: Any = None
 ) -> pd.DataFrame:
-    times, tables = comparison.fit.times[columns], []
+    times, tables = comparison.times[columns], []
     for label, group in subgroups(comparison, by, times.max()).items():
         keys = {"time": times} | ({} if by is None else {"group": label})
         tables.append(pd.DataFrame(keys | (measure.table(group, columns, level) if group else {})))

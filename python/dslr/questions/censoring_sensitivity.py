@@ -25,7 +25,7 @@ from dslr.base.arrays import Array, Columns, row_chunks
 from dslr.comparison import Comparison, Quantities, compare, tabulate
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import ScoredSet, cause_hazards
-from dslr.comparison.selection import time_columns
+from dslr.comparison.selection import at_times
 from dslr.comparison.subgroups import by_row
 from dslr.constants import Grids
 from dslr.core.nuisances.curves import ArmModel, proportional_hazards
@@ -51,6 +51,7 @@ def censoring_sensitivity(
     scale: str = "survival",
     level: float = 0.95,
     arm: Any = None,
+    state: str = "event",
 ) -> pd.DataFrame:
     """The average effect, had the patients who were lost fared better or worse than like patients.
 
@@ -63,6 +64,8 @@ def censoring_sensitivity(
             in question, so leave out those whose follow-up ended with the study. With delayed
             entry, the answer is what following them up would have shown: nobody is lost before it.
         times, scale, level, arm: As in `average_effect`.
+        state: With competing risks, the one that the effect is about. The ratios multiply the
+            hazard of its own causes.
 
     Returns:
         `time`, `ratio_control`, `ratio_treated`, `estimate`, `std_error`, `conf_low`, `conf_high`.
@@ -74,8 +77,8 @@ def censoring_sensitivity(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> table = dslr.censoring_sensitivity(fit, [1, 2], times=3)
     """
-    comparisons = compare(fit, "`censoring_sensitivity`", arm, scale)
-    columns = time_columns(fit, times)
+    comparisons = compare(fit, "`censoring_sensitivity`", arm, scale, state=state)
+    comparisons, columns = at_times(comparisons, times)
     return tabulate(comparisons, lambda one: tipping_table(one, ratios, lost, columns, level))
 
 

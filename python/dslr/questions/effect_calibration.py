@@ -23,7 +23,7 @@ from dslr.inference.within_folds import ROUNDING, comparable, rank_spans, rows_b
 
 @each_once()
 def effect_calibration(
-    fit: Fit, level: float = 0.95, newdata: Any = None, arm: Any = None
+    fit: Fit, level: float = 0.95, newdata: Any = None, arm: Any = None, state: str = "event"
 ) -> pd.DataFrame:
     """Do patients predicted to gain more really gain more, over the whole curve?
 
@@ -46,7 +46,7 @@ def effect_calibration(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> p_value = dslr.effect_calibration(fit)["p_value"].item()
     """
-    comparisons = compare(fit, "`effect_calibration`", arm)
+    comparisons = compare(fit, "`effect_calibration`", arm, state=state)
     arguments.number("level", level, 0, 1)
     judged = dict(zip(comparisons, validations(comparisons, newdata), strict=True))
     return tabulate(comparisons, lambda one: calibration_table(judged[one], level))

@@ -16,7 +16,7 @@ from dslr.inference.within_folds import ROUNDING
 
 
 @each_once()
-def effect_importance(fit: Fit, arm: Any = None) -> pd.DataFrame:
+def effect_importance(fit: Fit, arm: Any = None, state: str = "event") -> pd.DataFrame:
     """Which covariates do the predicted effects depend on?
 
     A covariate's importance is its share of the mean squared change in the out-of-fold curves
@@ -34,7 +34,7 @@ def effect_importance(fit: Fit, arm: Any = None) -> pd.DataFrame:
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> top_three = dslr.effect_importance(fit).head(3)
     """
-    comparisons = compare(fit, "`effect_importance`", arm)
+    comparisons = compare(fit, "`effect_importance`", arm, state=state)
     model = PatientModel.of_effects(fit, [one.estimand for one in comparisons])
     places = range(len(fit.completed))
     shares = iter(np.mean([_importance(comparisons, model, place) for place in places], axis=0))

@@ -1,6 +1,5 @@
 """Does the effect differ by a covariate?"""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ def effect_modification(
         scale, arm, state: As in `average_effect`.
         measure: "difference" tests on the absolute scale, on which a strong risk factor modifies
             the effect even under one hazard ratio. "hazard" tests whether one hazard ratio, given
-            the covariates, applies to all.
+            the covariates, applies to all; the forest plot tests the marginal ones that it draws.
 
     Returns:
         `term`, `p_value`, and `p_adjusted` for the number of terms, by Holm's method. The first
@@ -68,7 +67,10 @@ def modification_table(
     tested = {name: name for name in fit.modifiers} if by is None else groupings(comparison, by)
     covariate_names(fit, "by", [one for one in tested.values() if isinstance(one, str)])
     labels = ([labels_of(one, each) for one in comparison.sets] for each in tested.values())
-    p_values = modification_tests(comparison, measure, labels)
+    comparison.require_replicates()
+    assert measure.scores is not None
+    scores = [measure.scores(one, None) for one in comparison.sets]
+    p_values = comparison.test(scores, map(terms_of, labels))
     overall, share = p_values.min(initial=1) * max(len(tested), 1), Inference.calibration_share
     if by is None and len(tested) > 1 and not measure.is_ratio:
         (validation,) = validations([comparison.asking(scale=SCALES["survival"])])
@@ -84,26 +86,13 @@ def modification_table(
     )
 
 
-def modification_tests(
-    comparison: Comparison,
-    measure: Measure,
-    tested: Iterable[list[pd.Series]],
-    column: int | None = None,
-) -> Array:
-    """A p-value for each of `tested`, which holds each data set's labels."""
-    comparison.require_replicates()
-    assert measure.scores is not None
-    sets = [measure.scores(one, column) for one in comparison.sets]
-    return comparison.test(sets, map(_terms, tested))
-
-
 def numeric_terms(values: Array) -> Array:
     """A trend and a bend in the normal scores of the ranks, so that no outlier decides."""
     score = ndtri((pd.Series(values).rank().to_numpy() - 0.5) / np.isfinite(values).sum())
     return np.column_stack([score, score**2])
 
 
-def _terms(by_set: list[pd.Series]) -> tuple[Array, int]:
+def terms_of(by_set: list[pd.Series]) -> tuple[Array, int]:
     """The columns to test, and how many of them make the trend."""
     labels = pd.concat(by_set)
     if pd.api.types.is_numeric_dtype(by_set[0]) and labels.nunique() > 2:

@@ -10,7 +10,7 @@ from dslr.base.arrays import Array, Columns
 from dslr.base.wording import label_text
 from dslr.comparison import Comparison, Quantities, compare, tabulate
 from dslr.comparison.scored_set import ScoredSet
-from dslr.comparison.selection import covariate_names, time_columns
+from dslr.comparison.selection import at_times, covariate_names
 from dslr.comparison.subgroups import (
     warn_about_thin_groups,
 )
@@ -33,6 +33,7 @@ def effect_projection(
     times: Any = None,
     target: str = "all",
     arm: Any = None,
+    state: str = "event",
 ) -> pd.DataFrame:
     """The straight-line trend of the treatment effect in some covariates, at each time.
 
@@ -44,7 +45,7 @@ def effect_projection(
     Args:
         fit: The result of `dslr.fit`.
         on: Names of the fit's covariates. With none, the intercept is the average effect.
-        scale, level, times, target, arm: As in `average_effect`.
+        scale, level, times, target, arm, state: As in `average_effect`.
 
     Returns:
         `term`, `time`, `estimate`, `std_error`, `conf_low`, `conf_high` and a two-sided `p_value`.
@@ -56,9 +57,9 @@ def effect_projection(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> trends = dslr.effect_projection(fit, on=["age", "histology"])
     """
-    comparisons = compare(fit, "`effect_projection`", arm, scale, target)
-    names, columns = covariate_names(fit, "on", on), time_columns(fit, times)
-    times = fit.times[columns]
+    comparisons = compare(fit, "`effect_projection`", arm, scale, target, state)
+    names, (comparisons, columns) = covariate_names(fit, "on", on), at_times(comparisons, times)
+    times = comparisons[0].times[columns]
 
     def answer(comparison: Comparison) -> pd.DataFrame:
         if names:
@@ -76,7 +77,7 @@ def _project(
 ) -> tuple[list[str], Estimate]:
     fit = comparison.fit
     covariates = [{name: one.cohort.covariate(name) for name in names} for one in comparison.sets]
-    comparison = comparison.among([_complete_rows(each) for each in covariates])
+    comparison = comparison.among([complete_rows(each) for each in covariates])
     comparison.require_replicates("the projection", "Use more patients or clusters.")
     (terms, *others), designs, levels = zip(*map(_design, comparison.sets, covariates), strict=True)
     if uneven := sorted({term for other in others for term in set(other) ^ set(terms)}):
@@ -101,7 +102,7 @@ def _project(
             "error. Leave its covariate out of `on`, or merge rare levels and fit again."
         ) from None
     for one, groups in zip(comparison.sets, levels, strict=True):
-        warn_about_thin_groups(one, groups, fit.times[columns].max())
+        warn_about_thin_groups(one, groups, one.times[columns].max())
     _warn_about_codes(fit, covariates[0])
     return terms, estimate
 
@@ -116,7 +117,7 @@ def _warn_about_codes(fit: Fit, covariates: dict[str, pd.Series]) -> None:
             )
 
 
-def _complete_rows(covariates: dict[str, pd.Series]) -> Array:
+def complete_rows(covariates: dict[str, pd.Series]) -> Array:
     missing = {name: values.isna().to_numpy() for name, values in covariates.items()}
     complete = ~np.any(list(missing.values()), axis=0)
     if counts := [f"`{name}`: {rows.sum():,}" for name, rows in missing.items() if rows.any()]:

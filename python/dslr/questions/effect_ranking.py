@@ -60,6 +60,7 @@ def effect_ranking(
     newdata: Any = None,
     priority: Any = None,
     arm: Any = None,
+    state: str = "event",
 ) -> Ranking:
     """How much is gained by treating first those predicted to gain most?
 
@@ -74,7 +75,7 @@ def effect_ranking(
         newdata: A second cohort to judge the frozen model on, as in `effect_calibration`.
         priority: Rank by this instead, highest first: one number for each row of the data (or of
             `newdata`), or "risk" for the predicted risk without treatment.
-        arm: With several arms, the one to compare with the control.
+        arm, state: As in `predict`.
 
     Returns:
         The area as `estimate`, `std_error`, `conf_low`, `conf_high`; a one-sided `p_value`
@@ -88,7 +89,7 @@ def effect_ranking(
         >>> ranking = dslr.effect_ranking(fit, time=3)
         >>> area, curve = ranking.estimate, ranking.toc
     """
-    comparison = only(compare(fit, "`effect_ranking`", arm))
+    comparison = only(compare(fit, "`effect_ranking`", arm, state=state))
     arguments.number("level", level, 0, 1)
     risk = isinstance(priority, str) and arguments.choice("priority", priority, ["risk"]) == "risk"
     (validation,) = validations([comparison], newdata, risk)

@@ -19,7 +19,7 @@ from dslr.comparison import Comparison, Quantities, compare, tabulate
 from dslr.comparison.measures import MEASURES
 from dslr.comparison.scales import SCALES
 from dslr.comparison.scored_set import ScoredSet
-from dslr.comparison.selection import covariate_names, time_columns
+from dslr.comparison.selection import at_times, covariate_names
 from dslr.core.scores import Scores
 from dslr.data import support
 from dslr.errors import InputError, each_once
@@ -36,6 +36,7 @@ def effect_sensitivity(
     benchmark: Any = None,
     times: Any = None,
     arm: Any = None,
+    state: str = "event",
 ) -> pd.DataFrame:
     """How strong would a confounder that was not measured have to be to explain the effect away?
 
@@ -44,7 +45,7 @@ def effect_sensitivity(
 
     Args:
         fit: The result of `dslr.fit`.
-        target, scale, level, times, arm: As in `average_effect`.
+        target, scale, level, times, arm, state: As in `average_effect`.
         benchmark: Names of covariates: the models are fitted again without them, and the effect is
             bounded under a confounder as strong as they are together. Or the two shares
             themselves, as in `{"cf_y": 0.05, "cf_d": 0.05}`.
@@ -64,8 +65,9 @@ def effect_sensitivity(
         ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
         >>> bounds = dslr.effect_sensitivity(fit, benchmark="stage")
     """
-    comparisons = compare(fit, "`effect_sensitivity`", arm, scale, target)
-    level, columns = arguments.number("level", level, 0, 1), time_columns(fit, times)
+    comparisons = compare(fit, "`effect_sensitivity`", arm, scale, target, state)
+    level = arguments.number("level", level, 0, 1)
+    comparisons, columns = at_times(comparisons, times)
     given = _shares(benchmark) if isinstance(benchmark, Mapping) else None
     names = [] if given else covariate_names(fit, "benchmark", benchmark)
     refits = [_with_and_without(fit, one, names) for one in comparisons[0].sets if names]
@@ -76,7 +78,7 @@ def effect_sensitivity(
         bounds, span = Bounds.of(comparison, columns, level), comparison.sets[0].span(columns)
         value, value_limit = bounds.robustness()
         table = {
-            "time": fit.times[columns],
+            "time": comparison.times[columns],
             "estimate": bounds.theta,
             "robustness_value": value,
             "robustness_value_limit": value_limit,
@@ -116,7 +118,7 @@ def _with_and_without(fit: Fit, one: ScoredSet, names: list[str]) -> tuple[Score
     )
     splitting = settings.seed, settings.folds, settings.repeats
     # The fit's own scores may come from other models or bounds, which would pass for a covariate's.
-    long, short = (default_scores(each, fit.times, *splitting)[0] for each in (cohort, fewer))
+    long, short = (default_scores(each, one.reported, *splitting)[0] for each in (cohort, fewer))
     return long, short
 
 

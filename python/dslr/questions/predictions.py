@@ -1,6 +1,7 @@
 """Effects for single patients: predictions, their intervals, profiles and scores."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -9,16 +10,14 @@ import pandas as pd
 
 from dslr.base.arrays import Array, mean_of
 from dslr.base.limits import check_times
-from dslr.base.wording import backticked
-from dslr.comparison import Comparison, compare, only, tabulate
+from dslr.comparison import Comparison, compare, only
 from dslr.comparison.patient_model import PatientModel
-from dslr.comparison.selection import time_columns
+from dslr.comparison.selection import read_since, times_after
 from dslr.comparison.states import tabled_states
-from dslr.comparison.typical_patients import made_consistent
 from dslr.data import Cohort, read_times
 from dslr.data.containers import as_pandas
 from dslr.data.frames import Frame
-from dslr.errors import InputError, called_from_r, each_once, spell, warn
+from dslr.errors import InputError, each_once, spell
 from dslr.fitting.result import Fit, check_fit
 from dslr.inference.intervals import ESTIMATE_COLUMNS
 from dslr.questions.treatment_rule import Rule, follow
@@ -58,11 +57,11 @@ def predict(
             raise InputError("A rule has its own time, scale, state and arms. Give only `newdata`.")
         return fit.assigned.copy() if newdata is None else follow(fit.tree, newdata, fit.format)
     comparison = only(compare(fit, "`predict`", arm, scale, state=state))
-    model, times = comparison.model, _times(fit, times)
+    model, times = comparison.model, prediction_times(fit, times)
     if newdata is None:
         return _by_input_row(comparison, model.out_of_fold(times), times)
     newdata = as_pandas(newdata)
-    effect = model.predict(_encode(model, newdata, times), times)
+    effect = model.predict(encode(model, newdata, times), times)
     return pd.DataFrame(effect, index=newdata.index, columns=times, copy=False)
 
 
@@ -104,13 +103,14 @@ def predict_interval(
 
 @each_once()
 def predict_survival(
-    fit: Fit, newdata: Any = None, times: Any = None, level: float = 0.95
+    fit: Fit, newdata: Any = None, times: Any = None, level: float = 0.95, since: Any = None
 ) -> pd.DataFrame:
     """Each patient's probability of being event-free at each time, under each arm.
 
     A curve never rises and lies between 0 and 1. Treated minus control equals `predict`, and the
     arguments and intervals are as in `predict_interval`. Both arms' intervals include the same
     uncertainty in baseline risk, so they can overlap where the effect's own interval excludes 0.
+    With `since`, the curves are for such a patient who is still event-free at that time.
 
     Returns:
         `row`, `arm`, `time`, `estimate`, `std_error`, `conf_low`, `conf_high`; control first. With
@@ -131,11 +131,13 @@ def predict_survival(
     keys = {"arm": list(study.arms)} | (
         {"state": [one.name for one in states]} if study.competing else {}
     )
+    if start := read_since(fit, since):
+        model, times = replace(model, since=start), times_after(fit, start, times)
     return _patients_table(model, newdata, keys, times, level)
 
 
 @each_once()
-def pseudo_outcomes(fit: Fit, arm: Any = None) -> pd.DataFrame:
+def pseudo_outcomes(fit: Fit, arm: Any = None, state: str = "event") -> pd.DataFrame:
     """Each patient's cross-fitted doubly robust score: a noisy, unbiased look at their effect.
 
     Scores are not bounded by [-1, 1]. Their column means estimate the average effect.
@@ -148,75 +150,10 @@ def pseudo_outcomes(fit: Fit, arm: Any = None) -> pd.DataFrame:
         >>> dslr.pseudo_outcomes(fit).shape
         (500, 3)
     """
-    comparison = only(compare(fit, "`pseudo_outcomes`", arm))
-    columns = time_columns(fit, None)
+    comparison = only(compare(fit, "`pseudo_outcomes`", arm, state=state))
+    columns = slice(len(fit.times))
     scores = mean_of(one.effect(columns).outcome(one.rows) for one in comparison.sets)
     return _by_input_row(comparison, scores, fit.times)
-
-
-@each_once()
-def effect_profile(
-    fit: Fit,
-    vary: str,
-    values: Any = None,
-    scale: str = "survival",
-    level: float = 0.95,
-    times: Any = None,
-    arm: Any = None,
-) -> pd.DataFrame:
-    """The effect as one covariate takes `values`, the others held at their mean or mode.
-
-    A covariate that `vary` rules out, as one dummy column does another, takes the value of the
-    nearest real patients. By default `values` are its levels, or a few of its quantiles. The
-    columns of `predict_interval` follow, if the fit has intervals.
-
-    Example:
-        >>> import dslr
-        >>> cohort = dslr.simulate_data("threshold", n=500, seed=1)
-        >>> fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
-        ...                covariates=cohort.covariates, times=[1, 3, 5], seed=1)
-        >>> profile = dslr.effect_profile(fit, "age", [45, 60, 75])
-    """
-    comparisons = compare(fit, "`effect_profile`", arm, scale)
-    encoder = fit.encoder.of_modifiers
-    if not isinstance(vary, str) or vary not in encoder.names:
-        known = ", ".join(map(str, encoder.names))
-        raise InputError(
-            f"`vary` must name one covariate that the fit predicts from ({known}), not {vary!r}."
-        )
-    values = encoder.profile_values(vary) if values is None else values
-    values = pd.Index(list(values) if pd.api.types.is_list_like(values) else [values])
-    if values.empty:
-        raise InputError(f"`values` is empty. Give at least one value of `{vary}`.")
-    patients = encoder.typical().iloc[[0] * len(values)].reset_index(drop=True)
-    patients[vary] = values
-    patients.index += called_from_r.get()  # messages count `values` as the caller does
-    times = _times(fit, times)
-    if fit.cohort is not None:
-        patients = made_consistent(fit, patients, vary)
-    elif fit.evidence is not None and vary in fit.evidence.related:
-        others = backticked([name for name in fit.evidence.related if name != vary])
-        warn(
-            f"`{vary}` rules out some values of {others or 'another covariate'}, so these patients "
-            "may be impossible. Use the full fit, which keeps them consistent."
-        )
-    x = _encode(comparisons[0].model, patients, times)
-
-    def answer(comparison: Comparison) -> pd.DataFrame:
-        if fit.intervals is None:
-            columns = comparison.model.predict(x, times)[None]
-        else:
-            columns = comparison.model.intervals(x, times, level)
-        taken = [
-            "time",
-            *ESTIMATE_COLUMNS[: len(columns)],
-            *(["arm"] if len(fit.study.arms) > 2 else []),
-        ]
-        return _long_table(
-            {f"{vary}_value" if vary in taken else vary: values, "time": times}, columns
-        )
-
-    return tabulate(comparisons, answer)
 
 
 def check_training_data(fit: Fit, data: pd.DataFrame) -> None:
@@ -238,7 +175,7 @@ def check_training_data(fit: Fit, data: pd.DataFrame) -> None:
         )
 
 
-def _times(fit: Fit, times: Any) -> Array:
+def prediction_times(fit: Fit, times: Any) -> Array:
     if times is None:
         return fit.times
     times = read_times(times, fit.study)
@@ -251,7 +188,7 @@ def _times(fit: Fit, times: Any) -> Array:
     return times
 
 
-def _encode(model: PatientModel, newdata: Any, times: Array) -> list[Array]:
+def encode(model: PatientModel, newdata: Any, times: Array) -> list[Array]:
     if isinstance(newdata, pd.DataFrame):
         check_times(len(newdata), len(times))
     return model.encode(newdata)
@@ -276,18 +213,18 @@ def _patients_table(
 ) -> pd.DataFrame:
     """`keys` name each patient's curves."""
     fit = model.fit
-    times, newdata = _times(fit, times), as_pandas(newdata)
-    x = None if newdata is None else _encode(model, newdata, times)
+    times, newdata = prediction_times(fit, times), as_pandas(newdata)
+    x = None if newdata is None else encode(model, newdata, times)
     columns = list(model.intervals(x, times, level))
     if newdata is None:
         assert fit.cohort is not None
         columns, index = [_with_gaps(fit.cohort, column) for column in columns], fit.cohort.index()
     else:
         index = newdata.index
-    return _long_table({"row": index.to_flat_index(), **keys, "time": times}, columns)
+    return long_table({"row": index.to_flat_index(), **keys, "time": times}, columns)
 
 
-def _long_table(keys: dict[str, Any], columns: Iterable[Array]) -> pd.DataFrame:
+def long_table(keys: dict[str, Any], columns: Iterable[Array]) -> pd.DataFrame:
     """One row for each combination of the keys, the last varying fastest."""
     keys = {name: pd.Index(labels, tupleize_cols=False) for name, labels in keys.items()}
     places = np.indices([len(labels) for labels in keys.values()]).reshape(len(keys), -1)

@@ -9,9 +9,10 @@ from dslr.base.arrays import Array
 from dslr.base.wording import estimate_text, first_sentence, p_text
 from dslr.comparison import Comparison, compare
 from dslr.comparison.measures import MEASURES
-from dslr.comparison.selection import supported_time, time_columns
+from dslr.comparison.selection import at_time, supported_time
 from dslr.comparison.states import State, drawn_states
 from dslr.comparison.typical_patients import made_consistent
+from dslr.data import read_times
 from dslr.errors import each_once
 from dslr.fitting.result import Fit
 from dslr.questions.effect_importance import effect_importance
@@ -27,9 +28,10 @@ def findings(
 ) -> dict[str, Any]:
     """The main `time` is the last of `times`; by default the last that is well supported."""
     comparisons = compare(fit, "The report", target=target)
-    asked = np.arange(len(fit.times))[time_columns(fit, times)]
-    column = supported_time(comparisons[0]) if times is None else asked[fit.times[asked].argmax()]
-    columns, study, time = np.array([column]), fit.study, float(fit.times[column])
+    column = supported_time(comparisons[0])
+    if times is not None:
+        comparisons, column = at_time(comparisons, read_times(times, fit.study).max())
+    columns, study, time = np.array([column]), fit.study, float(comparisons[0].times[column])
     randomised = fit.model_names["propensity"] == "known"
     control, *treated = (
         f"{name} ({n:,} patients)" for name, n in zip(study.arm_names, study.patients, strict=True)
@@ -73,7 +75,7 @@ def _effect(comparison: Comparison, columns: Array, level: float) -> str:
             numbers = estimate_text((table[key].item() for key in _LIMITS), 2)
             sentences.append(f"The {name[0].lower()}{name[1:]} up to then is {numbers}.")
     text = " ".join(sentences)
-    return f"At {study.when(comparison.fit.times[columns].item())}, {text[0].lower()}{text[1:]}"
+    return f"At {study.when(comparison.times[columns].item())}, {text[0].lower()}{text[1:]}"
 
 
 def _state(comparison: Comparison, state: State, columns: Array, level: float) -> str:

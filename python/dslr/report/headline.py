@@ -9,11 +9,12 @@ from dslr.base.arrays import Array
 from dslr.comparison import Comparison, compare, tabulate
 from dslr.comparison.measures import MEASURES
 from dslr.comparison.scales import SCALES
-from dslr.comparison.selection import time_columns
+from dslr.comparison.selection import at_times, later_follow_up
 from dslr.comparison.states import State, tabled_states
-from dslr.errors import each_once
+from dslr.errors import each_once, recorded_warnings
 from dslr.fitting.result import Fit
-from dslr.questions.average_effect import effect_table
+from dslr.questions.adjusted_survival import adjusted_survival
+from dslr.questions.average_effect import effect_table, median_table
 from dslr.questions.diagnose import effective_sizes
 from dslr.questions.effect_calibration import effect_calibration
 from dslr.questions.effect_modification import effect_modification
@@ -34,7 +35,10 @@ def headline(
     if times is None:
         times = np.unique(fit.times)
         times = np.array([part[-1] for part in np.array_split(times, min(len(times), _FEW_TIMES))])
-    chosen = fit.times[time_columns(fit, times)]
+    scored, columns = at_times(comparisons, times)
+    chosen = scored[0].times[columns]
+    # The band is that of all the fit's times.
+    scored, every = at_times(comparisons, np.append(fit.times, np.setdiff1d(chosen, fit.times)))
 
     main, study = comparisons[0].estimand.state, fit.study
     others = [one for one in tabled_states(study)[::-1] if study.competing and one != main]
@@ -42,17 +46,22 @@ def headline(
     def at(
         times: Array, measure: str = "difference", scale: str = "survival", state: State = main
     ) -> pd.DataFrame:
-        # The band is that of all the fit's times.
         def answer(one: Comparison) -> pd.DataFrame:
-            one, every = one.asking(scale=SCALES[scale], state=state), time_columns(fit, None)
+            one = one.asking(scale=SCALES[scale], state=state)
             table = effect_table(one, MEASURES[measure], every, level).drop_duplicates("time")
             return table.set_index("time").loc[np.unique(times)].reset_index()
 
-        return tabulate(comparisons, answer)
+        return tabulate(scored, answer)
 
     def area(one: Comparison) -> pd.DataFrame:
-        found = effect_ranking(fit, chosen.max(), level, arm=one.label)
+        found = effect_ranking(
+            fit, fit.times[np.abs(fit.times - chosen.max()).argmin()], level, arm=one.label
+        )
         return pd.DataFrame([{name: found[name] for name in found if name != "toc"}])
+
+    def whole_curve(one: Comparison) -> pd.DataFrame:
+        adjusted = one.average(slice(len(fit.times))).p_values(fit.settings.seed)["p_adjusted"]
+        return pd.DataFrame({"p_value": [adjusted.min()]})
 
     def by_state(times: Array, **how: str) -> pd.DataFrame:
         each = [at(times, state=one, **how).assign(state=one.name) for one in (main, *others)]
@@ -65,6 +74,8 @@ def headline(
         "words": {one.name: _words(comparisons[0].asking(state=one)) for one in (main, *others)},
         "effect": effect,
         "states": states if others else None,
+        "whole_curve": tabulate(comparisons, whole_curve),
+        "later": later_follow_up(comparisons[0]) or None,
         "modification": effect_modification(fit),
     }
     if full:
@@ -83,6 +94,16 @@ def headline(
         # A fit of an earlier format answers what it can.
         if comparisons[0].sets[0].scores.grid.size:
             tables["hazard"] = at(chosen, "hazard")
+            with recorded_warnings(hold=True):  # the summary says if one is not reached
+                medians = (
+                    adjusted_survival(fit, None, level, scale="median", state=main.name)
+                    if target == "all"
+                    else None
+                )
+                tables["medians"] = medians
+                tables["median"] = tabulate(
+                    comparisons, lambda one: median_table(one, MEASURES["difference"], level)
+                )
             tables["rmst_states"] = by_state(last, scale="rmst") if others else None
             tables["hazard_states"] = by_state(last, measure="hazard") if others else None
             tables["hazard_modification"] = effect_modification(fit, measure="hazard")

@@ -15,7 +15,10 @@ SCHEMA = format3.SCHEMA | {
         TrainingCurve, **format3.SCHEMA["training"].fields, constant_loss=float | None
     ),
     "study": record(
-        Study, **format3.SCHEMA["study"].fields, value_labels=tuple[tuple[str, str, str], ...]
+        Study,
+        **format3.SCHEMA["study"].fields,
+        value_labels=tuple[tuple[str, str, str], ...],
+        strata=tuple[str, ...],
     ),
     "evidence": record(Evidence, **format3.SCHEMA["evidence"].fields, related=tuple[str, ...]),
     "stacked model": record(
