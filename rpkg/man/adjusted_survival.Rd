@@ -10,7 +10,9 @@ adjusted_survival(
   level = 0.95,
   target = "all",
   times = NULL,
-  arm = NULL
+  arm = NULL,
+  scale = "survival",
+  state = NULL
 )
 }
 \arguments{
@@ -23,10 +25,15 @@ adjusted_survival(
 \item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
 which gives most weight to patients who could have had either treatment.}
 
-\item{times}{Some of the fit's times. By default all.}
+\item{times}{Any times up to the fit's last. By default the fit's own.}
 
 \item{arm}{With several arms, keeps only this one and the control, and says who the \code{"treated"}
 are.}
+
+\item{scale}{\code{"survival"}; \code{"risk"}, the share who have had each event; \code{"rmst"}, the mean time
+in each state; or \code{"median"}, the time by which half have left or entered it.}
+
+\item{state}{The only one to give.}
 }
 \value{
 A data frame: \code{arm}, \code{time}, \code{group} (with \code{by}), \code{estimate}, \code{std.error}, \code{conf.low}

@@ -19,9 +19,13 @@
   newdata = NULL,
   arm = NULL,
   measure = "difference",
-  state = "event",
+  state = NULL,
   ratios = NULL,
-  lost = NULL
+  lost = NULL,
+  xlim = NULL,
+  ylim = NULL,
+  breaks = NULL,
+  shrink = TRUE
 )
 
 \method{plot}{dsl_fit}(x, ...)
@@ -42,36 +46,42 @@ otherwise \code{"average"}.}
 several names (by default the first eight modifiers), or a list of such groupings, named by
 their headings. It and \code{"survival"} cut a number with more than five values near its median.}
 
-\item{time}{One of the fit's times. By default the largest; for \code{"forest"}, the last at which a
-fifth of each arm is at risk.}
+\item{time}{By default the fit's last; for a \code{"forest"} of differences or risk ratios, the last
+at which a fifth of each arm is at risk.}
 
 \item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
 which gives most weight to patients who could have had either treatment.}
 
-\item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\item{scale}{\code{"rmst"} draws the difference in restricted means. \code{"risk"} draws rising curves, in
+\code{"survival"} and \code{"patient"}.}
 
 \item{level}{The confidence level.}
 
 \item{newdata}{Up to six patients, whose curves under each arm are drawn. For \code{"calibration"}
-and \code{"toc"}, a second cohort to validate on.}
+and \code{"toc"}, a second cohort to validate on. For \code{"profile"}, one patient.}
 
 \item{arm}{With several arms, the only one to compare with the control.}
 
 \item{measure}{\code{"difference"}, or treated over control. \code{"ratio"} is of the event's risks; or
 with \code{scale = "rmst"}, of the mean times event-free (with competing risks, of the times lost to
 the event). \code{"hazard"} is the marginal hazard ratio up to each time, cause-specific under
-competing risks. It lies nearer 1 than that of a Cox model with covariates.}
+competing risks. It lies nearer 1 than that of a Cox model with covariates, and is stratified
+by the fit's \code{strata}.}
 
-\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
-event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
-and the last change sign.}
+\item{state}{With competing risks, the only one to draw.}
 
 \item{ratios}{Hazard ratios. 1 is the fit's own assumption, and \code{Inf} counts the lost as events.
 Every pair is tried, for the control and the treated arm.}
 
 \item{lost}{\code{TRUE} or \code{FALSE} for each row of the data. By default all who were censored before
 the time in question, so leave out those whose follow-up ended with the study.}
+
+\item{xlim, ylim}{The axes' limits, in the units that they show: a percentage runs to 100.}
+
+\item{breaks}{The ticks of the horizontal axis, at which \code{"survival"} also counts those at risk.
+Their names, if any, label them.}
+
+\item{shrink}{For \code{"profile"}, as in \code{\link[=effect_profile]{effect_profile()}}.}
 }
 \value{
 A ggplot, which you can restyle with \code{+} and save with \code{\link[ggplot2:ggsave]{ggplot2::ggsave()}}. Inside a loop

@@ -13,7 +13,8 @@ average_effect(
   times = NULL,
   measure = "difference",
   arm = NULL,
-  state = "event"
+  state = "event",
+  since = NULL
 )
 }
 \arguments{
@@ -25,16 +26,18 @@ average_effect(
 which gives most weight to patients who could have had either treatment.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{level}{The confidence level.}
 
-\item{times}{Some of the fit's times. By default all.}
+\item{times}{Any times up to the fit's last. By default the fit's own.}
 
 \item{measure}{\code{"difference"}, or treated over control. \code{"ratio"} is of the event's risks; or
 with \code{scale = "rmst"}, of the mean times event-free (with competing risks, of the times lost to
 the event). \code{"hazard"} is the marginal hazard ratio up to each time, cause-specific under
-competing risks. It lies nearer 1 than that of a Cox model with covariates.}
+competing risks. It lies nearer 1 than that of a Cox model with covariates, and is stratified
+by the fit's \code{strata}.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
@@ -42,11 +45,16 @@ under a column \code{arm}.}
 \item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
 event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
 and the last change sign.}
+
+\item{since}{Compare those who are event-free at this time, over what follows. Arms that were
+alike at time 0 need not be alike then, so this describes and is not a causal effect.}
 }
 \value{
 A data frame: \code{time}, \code{group} (with \code{by}), \code{estimate}, \code{std.error}, the interval at each
 time (\code{conf.low}, \code{conf.high}), and a band that covers the whole curve at once (\code{band.low},
-\code{band.high}). A group that is too small has missing values.
+\code{band.high}). \code{p.value} agrees with the interval, and \code{p.adjusted} with the band: the least of
+those tests the whole curve. A group that is too small has missing values, and so has the
+\code{time} of a median.
 }
 \description{
 The share of patients who would be event-free at each time if all were treated, minus that if

@@ -11,7 +11,8 @@ censoring_sensitivity(
   times = NULL,
   scale = "survival",
   level = 0.95,
-  arm = NULL
+  arm = NULL,
+  state = "event"
 )
 }
 \arguments{
@@ -23,15 +24,20 @@ Every pair is tried, for the control and the treated arm.}
 \item{lost}{\code{TRUE} or \code{FALSE} for each row of the data. By default all who were censored before
 the time in question, so leave out those whose follow-up ended with the study.}
 
-\item{times}{Some of the fit's times. By default all.}
+\item{times}{Any times up to the fit's last. By default the fit's own.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{level}{The confidence level.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
 A data frame: \code{time}, \code{ratio.control}, \code{ratio.treated}, \code{estimate}, \code{std.error},

@@ -34,7 +34,9 @@ dsl(
   censored = NULL,
   good_event = FALSE,
   modifiers = NULL,
-  labels = NULL
+  labels = NULL,
+  strata = NULL,
+  subset = NULL
 )
 }
 \arguments{
@@ -107,6 +109,11 @@ new patients need only these.}
 
 \item{labels}{A list of words for output, named \code{event}, \code{competing}, \code{time} (its unit), or after
 the treatment or a covariate. By default each column's \code{label} attribute. They change no name.}
+
+\item{strata}{The names of the columns that stratified the randomisation, in place of \code{strata()}
+in the formula. They are adjusted for as categories, and hazard ratios are stratified by them.}
+
+\item{subset}{The rows to use, as in \code{\link[survival:coxph]{survival::coxph()}}. Results by row are for these alone.}
 }
 \value{
 A list of class \code{dsl_fit}, plain data that \code{\link[=saveRDS]{saveRDS()}} can store. It holds patient rows:

@@ -4,7 +4,13 @@
 \alias{effect_calibration}
 \title{Are the predicted differences between patients real?}
 \usage{
-effect_calibration(fit, level = 0.95, newdata = NULL, arm = NULL)
+effect_calibration(
+  fit,
+  level = 0.95,
+  newdata = NULL,
+  arm = NULL,
+  state = "event"
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
@@ -17,6 +23,10 @@ fit saved without its patients too.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
 A data frame of one row: the slope as \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high},

@@ -4,13 +4,17 @@
 \alias{effect_importance}
 \title{Which covariates the predicted effect depends on}
 \usage{
-effect_importance(fit, arm = NULL)
+effect_importance(fit, arm = NULL, state = "event")
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
 A data frame: \code{term} and \code{importance}, largest first.

@@ -11,7 +11,10 @@ effect_profile(
   scale = "survival",
   level = 0.95,
   times = NULL,
-  arm = NULL
+  arm = NULL,
+  newdata = NULL,
+  shrink = TRUE,
+  state = "event"
 )
 }
 \arguments{
@@ -22,7 +25,8 @@ effect_profile(
 \item{values}{Its values. By default its levels, or a few rounded quantiles.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{level}{The confidence level.}
 
@@ -30,10 +34,21 @@ effect_profile(
 
 \item{arm}{With several arms, the one to compare with the control. A matrix needs it; without
 it, a table holds every comparison under a column \code{arm}.}
+
+\item{newdata}{Patients whose own other covariates are held, in place of the typical ones.}
+
+\item{shrink}{If \code{FALSE}, the average effect among the patients with each value, whatever their
+other covariates. It is doubly robust and not shrunk: a natural spline in a measurement, and
+otherwise the effect in each group.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
-A data frame: the covariate, \code{time} and \code{estimate}. If the fit has intervals, also
-\code{std.error}, \code{conf.low} and \code{conf.high}, as in \code{\link[=predict_interval]{predict_interval()}}.
+A data frame: \code{row} (with \code{newdata}), the covariate, \code{time} and \code{estimate}. If the fit
+has intervals or \code{shrink} is \code{FALSE}, also \code{std.error},
+\code{conf.low} and \code{conf.high}, as in \code{\link[=predict_interval]{predict_interval()}}.
 }
 \description{
 The effect of treatment over time for a typical patient, whose other covariates are at their mean

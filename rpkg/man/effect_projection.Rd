@@ -11,7 +11,8 @@ effect_projection(
   level = 0.95,
   times = NULL,
   target = "all",
-  arm = NULL
+  arm = NULL,
+  state = "event"
 )
 }
 \arguments{
@@ -22,17 +23,22 @@ as its column in the data, whatever the formula made of it: a number gives a tre
 factor compares each level with its first.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{level}{The confidence level.}
 
-\item{times}{Some of the fit's times. By default all.}
+\item{times}{Any times up to the fit's last. By default the fit's own.}
 
 \item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
 which gives most weight to patients who could have had either treatment.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
 A data frame: \code{term}, \code{time}, \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and

@@ -10,7 +10,8 @@ effect_ranking(
   level = 0.95,
   newdata = NULL,
   priority = NULL,
-  arm = NULL
+  arm = NULL,
+  state = "event"
 )
 }
 \arguments{
@@ -29,6 +30,10 @@ fit saved without its patients too.}
 \code{newdata}), or \code{"risk"} for the predicted risk without treatment.}
 
 \item{arm}{With several arms, the one to compare with the control.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
 A list: \code{time}, the area as \code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high}, its

@@ -11,7 +11,8 @@ effect_sensitivity(
   level = 0.95,
   benchmark = NULL,
   times = NULL,
-  arm = NULL
+  arm = NULL,
+  state = "event"
 )
 }
 \arguments{
@@ -21,7 +22,8 @@ effect_sensitivity(
 which gives most weight to patients who could have had either treatment.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{level}{The confidence level.}
 
@@ -29,10 +31,14 @@ which gives most weight to patients who could have had either treatment.}
 effect is bounded under a confounder as strong as they are together. Or the two shares
 themselves, as in \code{c(cf.y = 0.05, cf.d = 0.05)}.}
 
-\item{times}{Some of the fit's times. By default all.}
+\item{times}{Any times up to the fit's last. By default the fit's own.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
+
+\item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
+event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
+and the last change sign.}
 }
 \value{
 A data frame by \code{time}: the \code{estimate}; the \code{robustness.value}, the least that both

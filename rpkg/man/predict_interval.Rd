@@ -24,7 +24,8 @@ own outcome, so with imputed data these are not truly out of fold.}
 \item{times}{By default the fit's own. With \code{method = "stable"}, any times up to its largest.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{level}{The confidence level.}
 

@@ -4,7 +4,7 @@
 \alias{predict_survival}
 \title{Each patient's survival under each arm}
 \usage{
-predict_survival(fit, newdata = NULL, times = NULL, level = 0.95)
+predict_survival(fit, newdata = NULL, times = NULL, level = 0.95, since = NULL)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
@@ -16,6 +16,8 @@ own outcome, so with imputed data these are not truly out of fold.}
 \item{times}{By default the fit's own. With \code{method = "stable"}, any times up to its largest.}
 
 \item{level}{The confidence level.}
+
+\item{since}{The curves are for such a patient who is still event-free at this time.}
 }
 \value{
 A data frame, row 1 first and its control arm first: \code{row} (the row's number in the

@@ -17,7 +17,8 @@
   times = NULL,
   measure = "difference",
   arm = NULL,
-  state = "event"
+  state = "event",
+  since = NULL
 )
 
 \method{glance}{dsl_fit}(x, ...)
@@ -44,18 +45,20 @@
 which gives most weight to patients who could have had either treatment.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{conf.int}{\code{FALSE} drops the intervals and the band.}
 
 \item{conf.level}{The confidence level.}
 
-\item{times}{Some of the fit's times. By default all.}
+\item{times}{Any times up to the fit's last. By default the fit's own.}
 
 \item{measure}{\code{"difference"}, or treated over control. \code{"ratio"} is of the event's risks; or
 with \code{scale = "rmst"}, of the mean times event-free (with competing risks, of the times lost to
 the event). \code{"hazard"} is the marginal hazard ratio up to each time, cause-specific under
-competing risks. It lies nearer 1 than that of a Cox model with covariates.}
+competing risks. It lies nearer 1 than that of a Cox model with covariates, and is stratified
+by the fit's \code{strata}.}
 
 \item{arm}{With several arms, the one to compare with the control. By default each in turn,
 under a column \code{arm}.}
@@ -63,6 +66,9 @@ under a column \code{arm}.}
 \item{state}{With competing risks: the fall in the risk of the \code{"event"} or of the \code{"competing"}
 event, or the rise in being \code{"event-free"}, which is their sum. With \code{good_event}, the first
 and the last change sign.}
+
+\item{since}{Compare those who are event-free at this time, over what follows. Arms that were
+alike at time 0 need not be alike then, so this describes and is not a causal effect.}
 
 \item{data}{The data given to \code{\link[=dsl]{dsl()}}, unchanged, or those that were imputed for it. Their
 effects are out of fold, and \code{NA} in rows that were left out. With neither \code{data} nor

@@ -28,7 +28,8 @@ treatment_rule(
 \item{time}{One of the fit's times. By default the last at which a fifth of each arm is at risk.}
 
 \item{scale}{\code{"survival"} for the difference in the probability of being event-free, or
-\code{"rmst"} for that in the restricted mean survival time.}
+\code{"rmst"} for that in the restricted mean survival time. \code{average_effect()} and \code{tidy()} also
+take \code{"median"}. A median that the fit's last time does not reach is missing.}
 
 \item{depth}{1 or 2, the most questions that are asked of one patient.}
 

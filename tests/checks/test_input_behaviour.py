@@ -69,6 +69,7 @@ def test_entry_that_differs_from_exit_only_by_rounding_is_equal_to_it():
         assert "4 with no time between" in only_warning(build, data, entry="start")[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*this is no validation")
 def test_a_covariate_that_sets_the_entry_is_named_and_a_second_cohort_needs_the_column():
     rng, n = np.random.default_rng(1), 1000
     data = pd.DataFrame(

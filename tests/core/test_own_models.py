@@ -246,11 +246,12 @@ def test_a_model_that_does_not_converge_warns_once_and_one_that_does_not_at_all(
 
 
 class Fixed(Listener):
-    def __init__(self, slope=0.0, noise=0.0):
-        self.slope, self.noise = slope, noise
+    def __init__(self, slope=0.0, erratic=False):
+        self.slope, self.erratic = slope, erratic
 
     def predict_proba(self, x):
-        chance = expit(self.slope * (x.age - 60) / 15 + self.noise * np.sin(1e3 * x.age))
+        chance = expit(self.slope * (x.age - 60) / 15)
+        chance[self.erratic & (np.sin(1e3 * x.age) > 0.97)] = 0.035
         return np.column_stack([1 - chance, chance])
 
 
@@ -259,7 +260,7 @@ class Fixed(Listener):
     [
         (Fixed(0), "unlike in `age`"),
         (Fixed(1.6), "unlike in `age`: by -"),
-        (Fixed(0.55, 2.8), "of its effective size"),
+        (Fixed(0.55, erratic=True), "of its effective size"),
     ],
 )
 def test_weights_that_do_not_balance_or_waste_an_arm_draw_one_warning(model, words):

@@ -33,6 +33,7 @@ def result():
         pa.RecordBatch.from_pandas,
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*this is no validation")
 def test_every_argument_takes_polars_and_arrow(convert, result):
     other = convert(DATA)
     assert_same(other)

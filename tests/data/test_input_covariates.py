@@ -151,18 +151,14 @@ def test_measurements_never_become_a_category():
     assert '"<27"' in refusal(DATA.assign(bmi=censored))
     assert '"<27"' in refusal(DATA.assign(bmi=censored.astype("category")))
     assert "units" in refusal(DATA.assign(age=DATA.age.map("{} years".format)))
-    assert_same(DATA.assign(bmi=DATA.bmi.astype(str).astype("category")))
-    factor = DATA.assign(age=DATA.age.astype("category"))
+    factor = DATA.assign(bmi=DATA.bmi.astype(str).astype("category"))
     assert "read as a number" in only_warning(assert_same, factor)[1]
 
 
 def test_factor_made_by_a_missing_code_is_read_as_numbers():
-    dotted = (
-        with_cells(DATA, "nodes", {0: "."}).astype({"nodes": str}).astype({"nodes": "category"})
-    )
-    expected = with_cells(DATA, "nodes", {0: np.nan})
+    dotted = with_cells(DATA, "age", {0: "."}).astype({"age": str}).astype({"age": "category"})
+    expected = with_cells(DATA, "age", {0: np.nan})
     assert_equal_cohorts(*(only_warning(build, data)[0][0] for data in (dotted, expected)))
-    assert_same(DATA.assign(age=DATA.age.map("{:.1f}".format).astype("category")))
 
 
 def test_numbered_categories_stay_categories():

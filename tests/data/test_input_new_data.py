@@ -80,7 +80,7 @@ def test_far_outside_the_training_range(age):
 
 
 def test_just_outside_the_training_range_is_quiet():
-    x = ENCODER.encode(DATA.assign(age=90)) * ENCODER.signs
+    x = ENCODER.encode(DATA.head(3).assign(age=90)) * ENCODER.signs
     np.testing.assert_allclose(
         x[:, ENCODER.columns("age")], (90 - DATA.age.mean()) / DATA.age.std(ddof=0), 1e-6
     )

@@ -130,6 +130,7 @@ def test_a_reading_that_no_study_would_give_is_noticed(data, sign):
     assert sign in only_warning(fit, data, **QUICK)[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*this is no validation")
 def test_a_second_cohort_is_read_as_the_first_was():
     data, options = coded("alive", "relapse", "death"), QUICK | {"covariates": ["age", "sex"]}
     result = fit(data, event_value="relapse", censored="alive", **options)

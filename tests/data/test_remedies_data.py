@@ -164,7 +164,7 @@ CELLS = [
         ),
     ),
     (
-        extra(pd.Categorical(SITES)),
+        extra(pd.Categorical(np.add(SITES, 0.5))),
         Remedy(
             "give them labels that are not numbers",
             edit(z=lambda data: data.z.cat.rename_categories("site {}".format)),

@@ -157,6 +157,7 @@ def test_an_interrupt_leaves_no_module_half_loaded(tmp_path, monkeypatch):
         "import os, signal, time\nos.kill(os.getpid(), signal.SIGINT)\ntime.sleep(0.3)\nwhole = 1"
     )
     monkeypatch.syspath_prepend(tmp_path)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         import_whole("slow_module")
     assert import_whole("slow_module").whole  # loaded anew, it would interrupt again

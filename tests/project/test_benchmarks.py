@@ -110,4 +110,7 @@ def test_the_ablation_turns_every_flexible_part_off():
     records = [
         ablation.measure(runner.Task("composite", one, 0)) for one in ("stable", "all three")
     ]
-    assert [any(one[part] for part in ablation.SWITCHES) for one in records] == [True, False]
+    assert [any(one[part] for part in ("network", "selected terms")) for one in records] == [
+        True,
+        False,
+    ]

@@ -295,7 +295,8 @@ def test_a_rules_leaves_say_only_what_can_be():
     marker = Variable("x", None, 1.0, 0.0, 9.0, (), True)
     splits = {1: Split("x", 2), 2: Split("x", 1), 3: Split("x", 5)}
     tree = StoredTree(splits, dict.fromkeys(range(4, 8), "a"), {"x": marker})
-    assert ["missing" in tree.words(leaf, str) for leaf in tree.arms] == [False] * 3 + [True]
+    study = dslr.load(FIXTURES / "format-3.dslr").study
+    assert ["missing" in tree.words(leaf, study) for leaf in tree.arms] == [False] * 3 + [True]
     flag = StoredTree({1: Split("x", 0)}, {2: "a", 3: "b"}, {"x": replace(marker, profile=(0, 1))})
     with pytest.warns(dslr.DataWarning, match="knows `x` only as 0 or 1"):
         flag.follow(pd.DataFrame({"x": [1, 2]}))

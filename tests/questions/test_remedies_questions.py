@@ -465,6 +465,7 @@ def test_a_damaged_rule_is_made_again():
     assert list(dslr.predict(dslr.treatment_rule(tiny_fit()), TRIAL)) == list(rule.assigned)
 
 
+@pytest.mark.filterwarnings("ignore:.*this is no validation")
 def test_a_fit_of_an_earlier_release_answers_when_it_is_fitted_again():
     old = dslr.load(FIXTURES / "format-1-intervals.dslr")
     cohort, names = old.cohort, list(old.encoder.names)

@@ -50,10 +50,9 @@ def test_an_event_in_another_coding_is_read_as_such_and_late_times_are_left_out(
         event=lambda d: 1 + d.event * (d.time < 3), time=lambda d: d.time.clip(upper=3)
     )
     with pytest.warns(dslr.DataWarning, match="times after 2 are left out"):
-        first, second = (
-            dslr.effect_ranking(result, newdata=d)
-            for d in (short, short.assign(event=short.event - 1))
-        )
+        second = dslr.effect_ranking(result, newdata=short.assign(event=short.event - 1))
+        with pytest.warns(dslr.DataWarning, match="The higher value was taken as the event"):
+            first = dslr.effect_ranking(result, newdata=short)
     assert (first.time, first.estimate) == (2, second.estimate)
 
 

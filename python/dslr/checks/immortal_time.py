@@ -11,7 +11,13 @@ _FALSE_ALARM = 1e-3  # in each arm, under proportional hazards
 
 def warn_about_immortal_time(cohort: Cohort, study: Study) -> None:
     """If an arm's first event comes far later than its share of the next events allows."""
-    time, arm = cohort.time[cohort.event], cohort.arm[cohort.event]
+    rows = np.flatnonzero(cohort.event)
+    if cohort.cluster is not None:
+        # A cluster's events may come together, so only its first in each arm counts.
+        rows = rows[np.argsort(cohort.time[rows])]
+        cell = cohort.cluster[rows].astype(np.int64) * len(study.arms) + cohort.arm[rows]
+        rows = rows[np.unique(cell, return_index=True)[1]]
+    time, arm = cohort.time[rows], cohort.arm[rows]
     for code, label in enumerate(study.arms):
         first = time[arm == code].min()
         before, later = np.count_nonzero(time < first), time >= first

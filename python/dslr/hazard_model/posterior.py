@@ -82,7 +82,7 @@ def fit_posterior(
     mixture = _Mixture(prior)
     precision = design_effect / (prior.typical + prior.inclusion * prior.slab + start**2)
     mean, quadratic = start, expand(start)
-    for done in range(1, _MOST_STEPS):
+    for done in range(1, _MOST_STEPS + 1):
         information = quadratic.information
         moment = quadratic.gradient + information @ mean
         root = _inverse_root(information, precision)

@@ -74,7 +74,8 @@ def guarded(
     except (MemoryError, InputError):
         raise
     except Exception as error:
-        advice = " Give it a penalty." if _NUMERICAL.search(type(error).__name__) else ""
+        numerical = _NUMERICAL.search(type(error).__name__)
+        advice = " Give it a penalty, or use the default model." if numerical else ""
         raise InputError(
             f"`{argument}` failed on these data: {_described(error)}.{advice}"
         ) from error
