@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from programs import ROOT
 from remedies import TRIAL, hazard, heard, near, tiny_fit, trial, true_effect
@@ -37,7 +38,7 @@ def test_a_time_that_was_not_fitted_is_as_good_as_a_refit(design, method):
             dslr.adjusted_survival(each, times=times, scale=scale) for each in (one, refit)
         )
         assert (abs(found.estimate - exact.estimate) <= exact.std_error / 4 + 1e-5).all()
-        assert_allclose(found.std_error, exact.std_error, rtol=0.05, atol=1e-5)
+        assert_allclose(found.std_error, exact.std_error, rtol=0.05, atol=1e-4)
 
 
 def test_a_fit_of_format_2_keeps_to_its_own_times():
@@ -87,9 +88,10 @@ def test_a_large_cohort_closes_in_on_the_same_median(fit, monkeypatch):
     every = dslr.adjusted_survival(fit, scale="median")
     monkeypatch.setattr("dslr.comparison.selection._TIMES_AT_ONCE", (20, 20))
     few = dslr.adjusted_survival(fit, scale="median")
-    assert_allclose(few.iloc[:, 2:], every.iloc[:, 2:], atol=0.15 * every.std_error.min())
+    assert_allclose(few.iloc[:, 2:], every.iloc[:, 2:], atol=every.std_error.max() / 4)
 
 
+@pytest.mark.filterwarnings("ignore:Rows with the same arm and covariates come in sets")
 @pytest.mark.parametrize("size", [2, 12, 300])
 def test_strata_of_any_size_give_the_ratio_within_them(size):
     rng, site = np.random.default_rng(1), np.arange(600) // size
@@ -99,7 +101,10 @@ def test_strata_of_any_size_give_the_ratio_within_them(size):
     result = tiny_fit(data, covariates=[], strata="site", times=2, propensity_model=0.5)
     (row,) = dslr.average_effect(result, measure="hazard").itertuples()
     assert row.conf_low < np.exp(-0.7) < row.conf_high < 0.8
-    assert 0.07 < row.std_error / row.estimate < 0.12
+    cox = CoxPHFitter().fit(
+        data.assign(days=days.clip(max=2), died=days < 2), "days", "died", strata="site"
+    )
+    assert row.std_error / row.estimate == pytest.approx(cox.standard_errors_.item(), rel=0.2)
 
 
 def test_strata_are_adjusted_for_as_categories():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from test_clinical_references import COLON, from_r
 
 import dslr
@@ -27,16 +28,10 @@ def trial(request):
     return data, last, since, plain, stratified
 
 
-def assert_agrees(ours, estimate, low, high, error=None):
+def assert_agrees(ours, estimate, low, high):
     """Within a quarter of a standard error, and with an interval at most 1.15 times as wide."""
-    error = (high - low) / 3.92 if error is None else error
-    print(
-        "GAP",
-        np.round(np.array((ours.estimate - estimate) / error), 2),
-        np.round(np.array((ours.conf_high - ours.conf_low) / (high - low)), 2),
-    )
-    assert (np.abs(ours.estimate - estimate) < error / 4).all()
-    assert ((ours.conf_high - ours.conf_low) / (high - low)).dropna().between(0.75, 1.15).all()
+    assert (np.abs(ours.estimate - estimate) < (high - low) / 3.92 / 4).all()
+    assert ((ours.conf_high - ours.conf_low) / (high - low)).between(0.75, 1.15).all()
 
 
 def test_medians_and_restricted_means_are_survfits(trial):
@@ -47,14 +42,21 @@ def test_medians_and_restricted_means_are_survfits(trial):
     ours = dslr.adjusted_survival(fit, scale="rmst")
     assert_agrees(ours, mean, mean - 1.96 * error, mean + 1.96 * error)
 
-    table = table[["median", "0.95LCL", "0.95UCL"]]
-    median, low, high = table.where(table <= last).to_numpy().T
-    ours, reached = dslr.adjusted_survival(fit, scale="median"), ~np.isnan(median)
+    def medians(level):
+        table = from_r(
+            f"summary(survfit(Surv(time, status) ~ arm, {data}, conf.int = {level}))$table"
+        )
+        return table.where(table <= last).fillna(np.inf).iloc[:, -3:].to_numpy().T
+
+    # A limit leaps where the curve is flat, so it is held between survfit's at two other levels.
+    (median, *inner), (_, *outer) = medians(0.85), medians(0.99)
+    ours, reached = dslr.adjusted_survival(fit, scale="median"), np.isfinite(median)
     assert ours.time.isna().all() and (ours.estimate.notna() == reached).all()
-    error = np.where(np.isnan(high), (median - low) / 1.96, (high - low) / 3.92)
-    assert_agrees(ours[reached], *(each[reached] for each in (median, low, high, error)))
+    assert_allclose(ours.estimate[reached], median[reached], rtol=0.01)
+    low, high = ours[["conf_low", "conf_high"]].fillna(np.inf).to_numpy().T
+    assert ((outer[0] <= low) & (low <= inner[0]) & (inner[1] <= high) & (high <= outer[1])).all()
     difference = dslr.average_effect(fit, scale="median").estimate
-    np.testing.assert_allclose(difference, np.diff(ours.estimate))
+    assert_allclose(difference, np.diff(ours.estimate))
 
 
 @pytest.mark.parametrize(("stratified", "period"), [(True, False), (False, True), (True, True)])

@@ -2,7 +2,8 @@
 
 Within a step, a modelled curve S moves as the crude one does. So does a patient's corrected outcome
 Y = S + residual, but for its jump at their own exit, which is put back at its exact time. Before
-the exit Y drifts as it does in the arm's patients who stay, and after it in proportion to S.
+the exit Y drifts as far as in the arm's patients who stay, at the pace that the crude curves of
+events and of censoring give it. After the exit it is in proportion to S.
 """
 
 from dataclasses import replace
@@ -24,21 +25,34 @@ def scores_at(one: ScoredSet, times: Array, augmented: bool) -> Scores:
     column = np.append(np.abs(times[:, None] - held).argmin(axis=1), one.grid)
     parts = "survival", "residual", "rmst_control", "rmst_gain", "rmst_residual"
     found = replace(scores, **{name: getattr(scores, name)[..., column] for name in parts})
-    events = baseline_hazard(cohort.time, cohort.event, cohort.weight, 1.0, cohort.entry)
+    jumps, hazard = baseline_hazard(cohort.time, cohort.event, cohort.weight, 1.0, cohort.entry)
     # One who is censored at a time is still known to be alive then.
     exits = np.where(
         cohort.event, np.maximum(cohort.time, 1e-300), np.nextafter(cohort.time, np.inf)
     )
-    # The paper's outcome drifts with 1 / G, and so with the times of censoring.
-    losses = None if augmented else baseline_hazard(exits, ~cohort.event, cohort.weight, 1.0)
+    losses = baseline_hazard(exits, ~cohort.event, cohort.weight, 1.0, cohort.entry)
+    rise = _rise_while_at_risk(jumps, hazard, *losses, augmented)
     step = np.where(np.isin(times, held), -1, np.searchsorted(scores.grid, times))
     for k in np.unique(step[step >= 0]):
         start, end = np.append(0, scores.grid)[k : k + 2]
-        fall = _Share.of(*events, start, end, -1)
-        drift = fall if losses is None else _Share.of(*losses, start, end, 1)
+        fall = _Share.of(jumps, np.expm1(-hazard), start, end)
+        drift = _Share.of(*rise, start, end)
         own = np.flatnonzero(step == k)
-        _fill(found, own, times[own], _Step(one, k, exits), fall, drift)
+        _fill(
+            found, own, times[own], _Step(one, k, exits), fall, drift if drift.reached[-1] else fall
+        )
     return found
+
+
+def _rise_while_at_risk(
+    jumps: Array, hazard: Array, loss_jumps: Array, loss_hazard: Array, augmented: bool
+) -> tuple[Array, Array]:
+    """Y - 1 at its jumps, under the crude curves: 1 / G - 1, or its average over past events."""
+    excess = np.expm1(loss_hazard)
+    if not augmented:
+        return loss_jumps, excess
+    at_events = np.append(0, excess)[np.searchsorted(loss_jumps, jumps, side="right")]
+    return jumps, np.cumsum(np.diff(np.exp(hazard), prepend=1) * at_events) * np.exp(-hazard)
 
 
 class _Share(NamedTuple):
@@ -48,11 +62,11 @@ class _Share(NamedTuple):
     reached: Array
 
     @classmethod
-    def of(cls, jumps: Array, hazard: Array, start: float, end: float, power: int) -> "_Share":
-        """Of exp(`power` * cumulative hazard)."""
+    def of(cls, jumps: Array, path: Array, start: float, end: float) -> "_Share":
+        """Of a step function that starts from 0. One that stays level has no share."""
         first, last = np.searchsorted(jumps, [start, end], side="right") * [start > 0, 1]
-        change = np.expm1(power * (hazard[first:last] - np.append(0, hazard)[first]))
-        return cls(np.append(start, jumps[first:last]), np.append(0, change / change[-1:]))
+        change = np.append(0, path[first:last] - np.append(0, path)[first])
+        return cls(np.append(start, jumps[first:last]), change / (change[-1] or np.inf))
 
     def __call__(self, times: Array) -> Array:
         return self.reached[np.searchsorted(self.jumps, times, side="right") - 1]

@@ -77,7 +77,7 @@ def _log_ratio(one: ScoredSet, asked: Array) -> tuple[Equation, Array]:
         [_under_observation(replace(one, rows=rows), ends, arm) for rows in strata]
         for arm in one.arms
     ]
-    per_fall, per_survivor = np.moveaxis(observed, 2, 0)
+    per_fall, per_survivor = np.moveaxis(np.array(observed), 2, 0)
     per_fall[..., : int(since > 0)] = 0
 
     def cox_scores(b: Array, curves: Array) -> Array:

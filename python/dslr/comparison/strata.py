@@ -39,7 +39,8 @@ def _merged(one: ScoredSet) -> list[Array]:
             < Inference.least_in_stratum
         )
 
-    strata, open_rows = [], one.rows[:0]
+    strata: list[Array] = []
+    open_rows = one.rows[:0]
     for rows in sorted(
         (one.rows[own] for own in places), key=lambda rows: (is_thin(rows), free[rows].mean())
     ):

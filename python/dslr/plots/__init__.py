@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from dslr.base import arguments
 from dslr.comparison import compare
@@ -168,7 +168,8 @@ def describe(
     )
     comparisons = compare(fit, f'Unlike a plot with `vary`, the "{type}" plot', arm, **estimand)
     with recorded_warnings() as raised, each_once():
-        chart = build(Context(comparisons, unit, axes, estimand.get("state"), rising), **asked)
+        state = cast(str | None, estimand.get("state"))
+        chart = build(Context(comparisons, unit, axes, state, rising), **asked)
     # The survival plot keeps room for its numbers at risk, and so sets its own axes.
     chart = chart if type == "survival" else axes.applied(chart)
     lines = [

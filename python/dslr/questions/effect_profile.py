@@ -158,7 +158,7 @@ def _unshrunken(
         [complete_rows({vary: one.covariate(vary)}) for one in comparison.sets]
     )
     bases = [natural_spline(one.covariate(vary).fillna(0).to_numpy(), spline) for one in known.sets]
-    span, table = known.sets[0].span(columns), []
+    span, curves = known.sets[0].span(columns), []
     for origin in natural_spline(at, spline):
 
         def ask(one: ScoredSet, basis: Array, origin: Array = origin) -> Quantities:
@@ -172,5 +172,5 @@ def _unshrunken(
             raise InputError(
                 f"Too few patients or clusters differ in `{vary}` for a curve."
             ) from None
-        table.append(np.clip(found[:, : len(times)], -span, span))
-    return np.stack(table, axis=1)
+        curves.append(np.clip(found[:, : len(times)], -span, span))
+    return np.stack(curves, axis=1)
