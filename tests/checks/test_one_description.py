@@ -74,7 +74,7 @@ def test_the_kaplan_meier_panel_falls_to_zero_with_its_risk_set():
     data = late(lambda data, entry: entry, 400)
     data.loc[data.index[data.drug == 1][0], ["entry", "days", "died"]] = 0.0, 1.0, True
     table = describe(fit(data, covariates=[], entry="entry", **QUICK), "survival").table
-    treated = table[(table["mark"] == "step") & (table.group == "drug = 1")]
+    treated = table.query("mark == 'step' and panel == 'Kaplan-Meier' and group == 'drug = 1'")
     assert_allclose(treated.y, 100 * (treated.x < 1), atol=1e-6)
 
 

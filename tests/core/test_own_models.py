@@ -260,7 +260,7 @@ class Fixed(Listener):
     [
         (Fixed(0), "unlike in `age`"),
         (Fixed(1.6), "unlike in `age`: by -"),
-        (Fixed(0.55, erratic=True), "of its effective size"),
+        (Fixed(0.9, erratic=True), "of its effective size"),
     ],
 )
 def test_weights_that_do_not_balance_or_waste_an_arm_draw_one_warning(model, words):
