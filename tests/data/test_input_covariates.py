@@ -158,7 +158,9 @@ def test_measurements_never_become_a_category():
 def test_factor_made_by_a_missing_code_is_read_as_numbers():
     dotted = with_cells(DATA, "age", {0: "."}).astype({"age": str}).astype({"age": "category"})
     expected = with_cells(DATA, "age", {0: np.nan})
-    assert_equal_cohorts(*(only_warning(build, data)[0][0] for data in (dotted, expected)))
+    with pytest.warns(dslr.DataWarning) as caught:
+        assert_equal_cohorts(build(dotted)[0], build(expected)[0])
+    assert any("read as a number" in str(one.message) for one in caught)
 
 
 def test_numbered_categories_stay_categories():
