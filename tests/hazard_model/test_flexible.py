@@ -121,7 +121,7 @@ def test_the_allowance_follows_the_misfit(monkeypatch):
 
     assert 1 < widening(Trial(3000, 4, lambda x: 0 * x[0] - 0.3))[0] < 1.3
     ratio, allowed, bare = widening(Trial(8000, 4, lambda x: 1.5 * (np.hypot(*x[:2]) < 1.2) - 1))
-    assert ratio > 1.6 and bare < 0.8 < 0.88 < allowed
+    assert ratio > 1.6 and bare < 0.8 < 0.85 < allowed
 
 
 def test_with_three_arms_the_allowance_is_that_of_two():

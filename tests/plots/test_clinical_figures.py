@@ -82,7 +82,8 @@ def test_the_effect_against_a_marker(fit):
 def test_survival_by_subgroup(fit):
     table = describe(fit, "survival", by="x1").table.query("panel == 'x1 > 0, Adjusted'")
     expected = dslr.adjusted_survival(fit, DATA.x1 > 0).query("group == 'True'")
-    assert_allclose(table.query("mark == 'line' and x > 0").y, 100 * expected.estimate)
+    drawn = table[(table["mark"] == "step") & table.x.isin(fit.times)]
+    assert_allclose(drawn.y, 100 * expected.estimate, atol=0.02)  # drawn monotone
     at_start = table.query("mark == 'count' and x == 0").text.astype(int)
     assert list(at_start) == list(DATA.query("x1 > 0").groupby("arm").size())
 

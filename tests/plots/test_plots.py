@@ -198,15 +198,18 @@ def test_weighted_kaplan_meier_matches_lifelines(data, end):
 
 
 def test_survival_shows_both_kinds_of_curve_and_numbers_at_risk(data, fit):
-    table, adjusted = describe(fit, "survival").table, dslr.adjusted_survival(fit)
+    table = describe(fit, "survival").table
     for arm, patients in data.groupby("drug", observed=True):
-        rows = dict(list(table[table["group"] == arm].groupby("mark")))
+        rows, adjusted = (
+            dict(list(table[(table["group"] == arm) & (table["panel"] == panel)].groupby("mark")))
+            for panel in ("Kaplan-Meier", "Adjusted")
+        )
         plain = KaplanMeierFitter().fit(patients["years"], patients["died"])
         assert_allclose(rows["step"]["y"], 100 * plain.predict(rows["step"]["x"]))
-        expected = in_time_order(adjusted[adjusted["arm"] == arm])
+        expected = dslr.adjusted_survival(fit, times=adjusted["step"]["x"][1:].to_numpy())
+        assert len(expected) > 10 * len(fit.times)
         assert_allclose(
-            rows["line"][["x", "y"]],
-            [[0, 100], *expected[["time", "estimate"]].to_numpy() * [1, 100]],
+            adjusted["step"]["y"], [100, *100 * expected.estimate[expected.arm == arm]], atol=0.02
         )
         counts = [str((patients["years"] >= time).sum()) for time in rows["count"]["x"]]
         assert list(rows["count"]["text"]) == counts
@@ -281,7 +284,7 @@ def test_a_fit_without_patients_draws_profiles_only(fit):
         ({"vary": ["age", "stage"], "values": [50]}, "`values` must be named"),
         ({"vary": "age", "values": {"stage": ["I"]}}, "`values` must be named"),
         ({"type": "forest", "by": ["age", "weight"]}, "`weight`, which is not among"),
-        ({"type": "forest", "time": 9}, "one of the fit's times"),
+        ({"type": "forest", "time": 9}, "the fit's times end at 4"),
         ({"type": "forest", "level": 95}, "`level` must be"),
     ],
 )

@@ -20,7 +20,7 @@ def test_the_r_code_runs(tmp_path, r_libraries):
 
 def test_the_python_code_runs_without_a_warning(tmp_path):
     command = sys.executable, "-W", "error::UserWarning", "-c", code("python")
-    assert "conf_low" in run(*command, cwd=tmp_path, PYTHONPATH=str(ROOT / "python")).stdout
+    assert "std_error" in run(*command, cwd=tmp_path, PYTHONPATH=str(ROOT / "python")).stdout
 
 
 def test_every_link_in_the_manual_leads_to_a_file():

@@ -79,11 +79,8 @@ def test_colon_agrees_with_the_restricted_means_of_survfit(colon_fit):
     assert 0.8 < row["std_error"] / error < 1.05
 
 
-# No woman on hormonal therapy died in the first 256 days, when 28 others did.
-NO_EARLY_DEATH = pytest.mark.filterwarnings('ignore:Nobody in arm "1" has an event before')
-
-
-@NO_EARLY_DEATH
+# No woman on hormonal therapy died in the first 256 days, when 27 others did.
+@pytest.mark.filterwarnings('ignore:Nobody in arm "1" has an event before')
 @pytest.mark.filterwarnings("ignore:Overlap is poor")
 def test_node_positive_rotterdam_agrees_with_riskregression(rotterdam):
     # The estimates and standard errors of riskRegression::ate, on the same rows and covariates.
@@ -95,7 +92,6 @@ def test_node_positive_rotterdam_agrees_with_riskregression(rotterdam):
     assert (table["estimate"] > 0).all()
 
 
-@NO_EARLY_DEATH
 def test_all_of_rotterdam_lacks_overlap_in_nodes(rotterdam):
     expected = "Overlap is poor: of the 1,436 patients with the lowest values of `nodes`, none had"
     with pytest.warns(dslr.DataWarning, match=expected):

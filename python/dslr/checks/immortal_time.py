@@ -20,11 +20,10 @@ def warn_about_immortal_time(cohort: Cohort, study: Study) -> None:
     time, arm = cohort.time[rows], cohort.arm[rows]
     for code, label in enumerate(study.arms):
         first = time[arm == code].min()
-        before, later = np.count_nonzero(time < first), time >= first
-        # Over as long again, or over the next quarter of the events, whichever holds more.
-        until = max(2 * first, np.quantile(time[later], 0.25))
-        own = np.count_nonzero(arm[later & (time <= until)] == code)
-        others = before + np.count_nonzero(later & (time <= until)) - own
+        # Against as long again. A longer span would mistake a slowly rising hazard for a wait.
+        before, then = np.count_nonzero(time < first), (time >= first) & (time <= 2 * first)
+        own = np.count_nonzero(arm[then] == code)
+        others = before + np.count_nonzero(then) - own
         # Fisher's exact test: the chance that the first events would all be the other arms'.
         if np.prod(1 - own / (own + others - np.arange(before))) < _FALSE_ALARM:
             warn(
