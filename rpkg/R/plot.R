@@ -74,7 +74,8 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
   newdata <- if (isTRUE(type %in% c("calibration", "toc"))) {
     prepare_cohort(object, newdata, parent.frame())
   } else {
-    prepare_newdata(object, newdata, needed = setdiff(modifiers_of(object), if (length(vary) == 1) vary))
+    needed <- setdiff(modifiers_of(object), if (length(vary) == 1) vary)
+    prepare_newdata(object, newdata, needed = needed)
   }
   draw_chart(core(
     "describe",

@@ -182,7 +182,8 @@ effect_lines <- function(report) {
   c(
     unlist(tables, use.names = FALSE),
     if (!is.null(report$whole_curve)) {
-      paste0("Test of no effect at any of the fit's times: ", p_text(report$whole_curve$p.value), ".")
+      p <- p_text(report$whole_curve$p.value)
+      paste0("Test of no effect at any of the fit's times: ", p, ".")
     },
     if (!is.null(report$rmst)) {
       wrap(c(hazard_lines(report), nnt_lines(report), rmst_lines(report), median_lines(report)))
@@ -257,11 +258,13 @@ median_lines <- function(report) {
   if (is.null(medians) || all(is.na(medians$estimate))) {
     return(NULL)
   }
-  table <- rbind(medians[c("estimate", "conf.low", "conf.high")], report[["median"]][c("estimate", "conf.low", "conf.high")])
+  columns <- c("estimate", "conf.low", "conf.high")
+  table <- rbind(medians[columns], report[["median"]][columns])
   texts <- gsub("NA", "not reached", estimate_text(table, time_digits(max(report$times))))
   texts[is.na(table$estimate)] <- "not reached"
   sprintf(
-    "Median time to %s: %s in %s, %s in %s%s", if (has_competing(report)) report$event_name else "the event",
+    "Median time to %s: %s in %s, %s in %s%s",
+    if (has_competing(report)) report$event_name else "the event",
     texts[1], medians$arm[1], texts[2], medians$arm[2],
     if (!is.na(table$estimate[3])) paste("; difference", texts[3]) else ""
   )

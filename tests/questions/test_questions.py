@@ -35,7 +35,7 @@ def fit(data):
 
 def test_the_average_is_the_mean_score_in_the_order_of_the_times(fit):
     table, scores = dslr.average_effect(fit), dslr.pseudo_outcomes(fit).astype(float)
-    assert list(table) == ["time", *NUMBERS, "band_low", "band_high"]
+    assert list(table) == ["time", *NUMBERS, "band_low", "band_high", "p_value", "p_adjusted"]
     assert table["time"].tolist() == TIMES
     np.testing.assert_allclose(table["estimate"], scores.mean(), atol=1e-7)
     np.testing.assert_allclose(table["std_error"], scores.sem(), atol=1e-7)
@@ -45,7 +45,7 @@ def test_the_average_is_the_mean_score_in_the_order_of_the_times(fit):
 @pytest.mark.parametrize("scale", ["survival", "rmst"])
 def test_limits_nest_and_vanish_at_time_zero(fit, target, scale):
     table = dslr.average_effect(fit, "male", target, scale).drop(columns="group")
-    assert (table[table["time"] == 0] == 0).all(axis=None)
+    assert (table.loc[table["time"] == 0, :"band_high"] == 0).all(axis=None)
     limits = table.loc[table["time"] > 0, ["band_low", "conf_low", "conf_high", "band_high"]]
     assert (np.diff(limits, axis=1) > 0).all()
 

@@ -55,6 +55,10 @@ def is_near(truth, widest=0.05):
     return lambda table: near(table, truth, widest)
 
 
+def ranks_at(time):
+    return lambda ranking: ranking.time == time
+
+
 def predicts(truth, within=0.1):
     """On average over the patients."""
     return lambda table: abs(table.get("estimate", table).mean(axis=None) - truth) < within
@@ -101,13 +105,9 @@ AVERAGES = [
         ),
     ),
     (
-        {"times": 1.5},
-        Remedy("Use that", lambda _, text: {"times": shown(r"1.5 is (\S+)\.", text)}),
-        Remedy(
-            "with 1.5 among `times`",
-            fit_again_at(r"again with (\S+)"),
-            is_near(true_effect(TRIAL, 1.5)),
-        ),
+        {"verb": dslr.effect_ranking, "time": 1.5},
+        Remedy("Use that", lambda _, text: {"time": shown(r"1.5 is (\S+)\.", text)}, ranks_at(1)),
+        Remedy("with 1.5 among `times`", fit_again_at(r"again with (\S+)"), ranks_at(1.5)),
     ),
     (
         {"times": 1.04},

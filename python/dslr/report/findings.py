@@ -9,7 +9,7 @@ from dslr.base.arrays import Array
 from dslr.base.wording import estimate_text, first_sentence, p_text
 from dslr.comparison import Comparison, compare
 from dslr.comparison.measures import MEASURES
-from dslr.comparison.selection import at_time, supported_time
+from dslr.comparison.selection import supported_time, time_column
 from dslr.comparison.states import State, drawn_states
 from dslr.comparison.typical_patients import made_consistent
 from dslr.data import read_times
@@ -30,7 +30,8 @@ def findings(
     comparisons = compare(fit, "The report", target=target)
     column = supported_time(comparisons[0])
     if times is not None:
-        comparisons, column = at_time(comparisons, read_times(times, fit.study).max())
+        # The report's rule, ranking and follow-up are at the fit's own times.
+        column = time_column(fit.times, read_times(times, fit.study).max(), "times")
     columns, study, time = np.array([column]), fit.study, float(comparisons[0].times[column])
     randomised = fit.model_names["propensity"] == "known"
     control, *treated = (

@@ -11,7 +11,8 @@ test_that("dsl() and dsl_network() have the core's arguments and defaults", {
   }
   in_formula <- c("time", "event", "covariates")
   python <- defaults("fit")
-  expect_setequal(names(formals(dsl)), c("formula", "...", setdiff(names(python), in_formula)))
+  in_r <- c("formula", "...", "subset")
+  expect_setequal(names(formals(dsl)), c(in_r, setdiff(names(python), in_formula)))
   optional <- setdiff(names(python), c("data", "treatment", in_formula))
   expect_equal(as.list(formals(dsl))[optional], python[optional])
   expect_named(formals(dsl_network), names(defaults("Network")), ignore.order = TRUE)
@@ -49,13 +50,13 @@ test_that("each argument of dsl() reaches Python", {
   expect_input_error(toy_fit(competing = 5), "`competing`")
   expect_input_error(toy_fit(control = 5), "`control`")
   expect_input_error(toy_fit(entry = "referral"), "`referral`")
-  wrong <- list(censored = 5, good_event = 5, modifiers = 5.5, labels = 5)
+  wrong <- list(censored = 5, good_event = 5, modifiers = 5.5, labels = 5, strata = 5)
   for (name in names(wrong)) {
     expect_input_error(do.call(toy_fit, wrong[name]), paste0("`", name, "`"))
   }
   checked <- c("scheduler", "competing", "control", "entry", names(wrong))
   expect_setequal(
-    c(names(settings), names(others), checked, "formula", "treatment", "..."),
+    c(names(settings), names(others), checked, "formula", "treatment", "subset", "..."),
     names(formals(dsl))
   )
 })
@@ -107,7 +108,8 @@ test_that("new data are matched by name and label", {
 
 test_that("questions answer with plain tables in broom's spelling", {
   estimate <- c("estimate", "std.error", "conf.low", "conf.high")
-  expect_named(average_effect(fit), c("time", estimate, "band.low", "band.high"))
+  tests <- c("p.value", "p.adjusted")
+  expect_named(average_effect(fit), c("time", estimate, "band.low", "band.high", tests))
   expect_named(adjusted_survival(fit), c("arm", "time", estimate))
   expect_named(effect_projection(fit, "age"), c("term", "time", estimate, "p.value"))
   expect_named(effect_ranking(fit, 60)$toc, c("fraction", estimate))
@@ -142,7 +144,7 @@ test_that("predict() takes its fit under the name that the other functions use",
 })
 
 test_that("only a similar argument is suggested", {
-  expect_input_error(toy_fit(subset = age > 50), "no argument `subset`. The arguments are")
+  expect_input_error(toy_fit(ties = "efron"), "no argument `ties`. The arguments are")
   expect_input_error(toy_fit(propensity = 0.5), "Did you mean `propensity_model`")
 })
 

@@ -42,7 +42,6 @@ test_that("R's ways to hold a number or a category give the same fit", {
     toy_with(age = I(age), marker = scale(marker)),
     toy_with(age = as.difftime(age, units = "hours")),
     toy_with(age = age * 1e6),
-    toy_with(marker = factor(marker)),
     toy_with(stage = factor(stage, c("III", "unused", "I", "II"))),
     toy_with(stage = ordered(stage)),
     toy_with(notes = as.list(age), seen = as.Date("2020-01-01") + age)
@@ -50,6 +49,8 @@ test_that("R's ways to hold a number or a category give the same fit", {
   for (trial in same) {
     expect_same_fit(toy_fit(trial), reference)
   }
+  measured <- with_data_warning(toy_fit(toy_with(marker = factor(marker))), "read as a number")
+  expect_same_fit(measured, reference)
 })
 
 test_that("tibbles and data.tables give the same fit and are not changed", {

@@ -25,7 +25,9 @@ test_that("a ready-made Surv's censoring goes by the user's name, and by surviva
   expect_same_fit(fits[[1]], fits[[2]])
   second <- transform(trial, age = age + 0.5)
   second$outcome <- trial$outcome
-  expect_equal(effect_calibration(fits[[1]], newdata = second), effect_calibration(fits[[2]], newdata = second))
+  expect_equal(
+    effect_calibration(fits[[1]], newdata = second), effect_calibration(fits[[2]], newdata = second)
+  )
 })
 
 test_that("a column's label does not name what is computed from it", {
@@ -43,14 +45,15 @@ test_that("value labels are shown, and warn where they contradict the reading", 
     drug = haven::labelled(drug, c(Placebo = 0, Aspirin = 1)),
     smoker = haven::labelled(1 * smoker, c(Never = 0, Ever = 1))
   )
-  with_data_warning(toy_fit(trial), '2 is labelled "Relapse-free".*censored = 2')
+  backwards <- suppressWarnings(toy_fit(trial), classes = "dslr_data_warning")
+  expect_match(backwards$warnings, '2 is labelled "Relapse-free".*censored = 2', all = FALSE)
   fit <- toy_fit(trial, censored = 2)
   expect_same_fit(fit)
   expect_shows(fit, 'status = 1 "Relapsed"')
   expect_shows(fit, 'drug = 1 "Aspirin"')
   skip_if_not_installed("ggplot2")
   drawn <- lapply(ggplot2::ggplot_build(plot(fit, "forest", by = "smoker"))$data, `[[`, "label")
-  expect_contains(trimws(unlist(drawn)), c("Never", "Ever"))
+  expect_true(all(c("Never", "Ever") %in% trimws(unlist(drawn))))
 })
 
 test_that("a near miss among the events is named", {

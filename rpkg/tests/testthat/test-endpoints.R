@@ -14,7 +14,7 @@ test_that("print and summary give every state, and no number needed to treat alo
   )
   for (state in names(titles)) {
     estimate <- 100 * average_effect(fit, times = 30, state = state)$estimate
-    table <- sprintf(", in percentage points: time estimate 95%% CI 30 %.1f ", estimate)
+    table <- sprintf(", in percentage points: time estimate 95%% CI p 30 %.1f ", estimate)
     expect_match(shown, paste0(titles[state], table), fixed = TRUE)
   }
   report <- summary(fit)

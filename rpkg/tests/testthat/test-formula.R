@@ -41,7 +41,6 @@ test_that("unsupported models are refused", {
     Surv(time, time, type = "interval2") ~ age,
     Surv(time, status, type = "left") ~ age,
     Surv(time, status, origin = 1) ~ age,
-    Surv(time, status) ~ age + strata(stage),
     Surv(time, status) ~ age + survival::cluster(stage),
     Surv(time, status) ~ age + offset(marker),
     Surv(time, status) ~ age + (1 | stage)

@@ -45,7 +45,7 @@ test_that("Kaplan-Meier curves and numbers at risk are survfit's", {
   counts <- drawn(plot, "GeomText")[[1]]
   for (arm in 0:1) {
     reference <- survival::survfit(Surv(time, status) ~ 1, trial[trial$drug == arm, ])
-    curve <- steps[steps$group == arm + 1, ]
+    curve <- steps[steps$group == arm + 1 & steps$PANEL == 1, ]
     expect_equal(curve$y, 100 * summary(reference, times = curve$x)$surv)
     row <- counts[counts$colour == curve$colour[1] & counts$PANEL == 1, ]
     expect_equal(as.numeric(row$label), summary(reference, times = row$x)$n.risk)

@@ -15,7 +15,8 @@ test_that("print counts each arm, and gives the average effect in order of time"
   effect <- average_effect(fit)[c(2, 3, 1), ]
   shown <- round(100 * effect[c("estimate", "conf.low", "conf.high")], 1) + 0
   rows <- sprintf("%d %.1f %.1f to %.1f", effect$time, shown[[1]], shown[[2]], shown[[3]])
-  expect_shows(fit, "%s", paste(rows, collapse = " "))
+  p <- ifelse(effect$p.value < 0.001, "< 0.001", sprintf("%.3f", effect$p.value))
+  expect_shows(fit, "%s", paste(rows, p, collapse = " "))
   expect_shows(fit, "Warning: %s", gsub(" +", " ", fit$warnings))
   expect_output(expect_invisible(print(fit)))
 })
@@ -25,7 +26,7 @@ test_that("heterogeneity is announced when it is strong, and not when the test i
   strong <- toy_fit(cohort, Surv(time, event) ~ bmi + biomarker, "treatment", times = 1:5)
   expect_shows(strong, " Evidence of heterogeneity")
   lines <- utils::capture.output(summary(strong))
-  expect_lte(length(lines), 30)
+  expect_lte(length(lines), 35)
   expect_lte(max(nchar(lines)), 80)
   report <- summary(strong)
   expect_shows(report, "Strongest signs: biomarker (p < 0.001, adjusted < 0.001)")
@@ -57,7 +58,7 @@ test_that("summary gives ratios and the number needed to treat, also across infi
     "10 to benefit (7 to 25)", "20 to benefit (9 to benefit, through infinity, to 50 to harm)",
     "5 to harm (4 to 10)"
   ))
-  expect_input_error(summary(fit, times = 45), "one of the fit's times")
+  expect_input_error(summary(fit, times = 450), "the fit's times end at")
   expect_input_error(summary(fit, target = "some"), "`target`")
 })
 
@@ -80,7 +81,8 @@ test_that("tidy and glance agree with the questions", {
     tidy(fit, by = "smoker", scale = "rmst", conf.level = 0.9),
     cbind(term = "drug", average_effect(fit, "smoker", scale = "rmst", level = 0.9))
   )
-  expect_named(tidy(fit, conf.int = FALSE), c("term", "time", "estimate", "std.error"))
+  without_limits <- c("term", "time", "estimate", "std.error", "p.value", "p.adjusted")
+  expect_named(tidy(fit, conf.int = FALSE), without_limits)
   expect_input_error(tidy(fit, level = 0.9), "no argument `level`")
   row <- glance(fit)
   expect_equal(c(row$nobs, row$n.left.out), c(197, 3))

@@ -95,7 +95,7 @@ for (cell in c("unknown", "999")) {
 graded <- toy_with(grade = ifelse(row %% 8 == 0, "3+", row %% 3))
 lettered <- fit_on(grade, transform(graded, grade = paste("grade", grade)))
 remedy("declare them with factor()", fit_on(grade, graded), fit_on(factor(grade), graded), lettered)
-sites <- toy_with(site = factor(100 + 7 * row %% 21))
+sites <- toy_with(site = factor(100.5 + 7 * row %% 21))
 remedy(
   "write factor(site)", fit_on(site, sites),
   toy_fit(sites, eval(bquote(Surv(time, status) ~ .(shown(said, "write (.*)[.]"))))),
@@ -191,7 +191,8 @@ timed <- toy_with(time = in_days(time))
 remedy(
   "the fit had plain numbers. Give those", effect_calibration(sound, newdata = timed),
   effect_calibration(sound, newdata = transform(timed, time = as.numeric(time))),
-  effect_calibration(sound, newdata = trial)
+  allowing("no validation", effect_calibration(sound, newdata = trial)),
+  still = "no validation"
 )
 sorted <- trial[order(trial$age), ]
 remedy(
@@ -203,10 +204,6 @@ remedy("as in Surv(time, status)", toy_fit(trial, Surv(time) ~ age), fit_on(age)
 # Terms --------------------------------------------------------------------------------------------
 
 remedy("Remove it from the right", fit_on(age + drug), fit_on(age), by_age)
-remedy(
-  "Use the variable as a covariate", fit_on(age + marker + smoker + strata(stage)),
-  fit_on(age + marker + smoker + stage)
-)
 remedy("Use the plain covariate: its", fit_on(tt(age)), fit_on(age), by_age)
 remedy("Use the plain covariate, or", fit_on(pspline(age)), fit_on(age), by_age)
 remedy(

@@ -23,7 +23,8 @@ test_that("subset chooses rows as coxph does", {
   }
   expected <- ask(trial[rows, ], propensity_model = chance[rows])
   expect_same_fit(ask(trial, subset = !smoker, propensity_model = chance), expected)
-  expect_same_fit(ask(trial, subset = -setdiff(1:200, which(!smoker)), propensity_model = chance), expected)
+  dropped <- ask(trial, subset = -setdiff(1:200, which(!smoker)), propensity_model = chance)
+  expect_same_fit(dropped, expected)
   expect_input_error(ask(trial, subset = c(TRUE, FALSE)), "for each row")
 })
 
@@ -38,7 +39,8 @@ test_that("the new questions cross the bridge", {
   expect_identical(tidy(fit, since = 30)$time, c(60, 150))
   given <- predict_survival(fit, toy_trial()[1:2, ], since = 60)
   plain <- matrix(predict_survival(fit, toy_trial()[1:2, ], c(60, 150))$estimate, 2)
-  expect_equal(given[c("row", "estimate")], data.frame(row = c(1, 1, 2, 2), estimate = plain[2, ] / plain[1, ]))
+  expected <- data.frame(row = c(1, 1, 2, 2), estimate = plain[2, ] / plain[1, ])
+  expect_equal(given[c("row", "estimate")], expected)
   own <- effect_profile(fit, "age", 70, newdata = toy_trial()[3, -4], times = 60)
   expect_equal(own$estimate, c(predict(fit, toy_with(age = 70)[3, ], 60)))
   expect_equal(
@@ -49,7 +51,8 @@ test_that("the new questions cross the bridge", {
 test_that("the numbers at risk follow the breaks, under step curves", {
   figure <- plot(toy_fit(), "survival", scale = "risk", breaks = c(a = 20, b = 70), ylim = c(0, 80))
   expect_setequal(figure$data$x[figure$data$mark == "count"], c(20, 70))
-  expect_identical(ggplot2::ggplot_build(figure)$layout$panel_params[[1]]$x$get_labels(), c("a", "b"))
+  axis <- ggplot2::ggplot_build(figure)$layout$panel_params[[1]]$x
+  expect_identical(axis$get_labels(), c("a", "b"))
   geoms <- vapply(figure$layers, function(layer) class(layer$geom)[1], "")
-  expect_contains(geoms, c("GeomStep", "GeomRibbon"))
+  expect_true(all(c("GeomStep", "GeomRibbon") %in% geoms))
 })
