@@ -144,7 +144,7 @@ test_that("predict() takes its fit under the name that the other functions use",
 })
 
 test_that("only a similar argument is suggested", {
-  expect_input_error(toy_fit(ties = "efron"), "no argument `ties`. The arguments are")
+  expect_input_error(toy_fit(robust = TRUE), "no argument `robust`. The arguments are")
   expect_input_error(toy_fit(propensity = 0.5), "Did you mean `propensity_model`")
 })
 

@@ -52,8 +52,8 @@ test_that("value labels are shown, and warn where they contradict the reading", 
   expect_shows(fit, 'status = 1 "Relapsed"')
   expect_shows(fit, 'drug = 1 "Aspirin"')
   skip_if_not_installed("ggplot2")
-  drawn <- lapply(ggplot2::ggplot_build(plot(fit, "forest", by = "smoker"))$data, `[[`, "label")
-  expect_true(all(c("Never", "Ever") %in% trimws(unlist(drawn))))
+  axis <- ggplot2::ggplot_build(plot(fit, "forest", by = "smoker"))$layout$panel_params[[1]]$y
+  expect_length(grep("Never|Ever", axis$get_labels()), 2)
 })
 
 test_that("a near miss among the events is named", {
