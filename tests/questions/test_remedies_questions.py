@@ -105,7 +105,11 @@ AVERAGES = [
         ),
     ),
     (
-        {"verb": dslr.effect_ranking, "time": 1.5},
+        {"times": 1.5},
+        Remedy("Use that", lambda _, text: {"times": shown(r"end at (\S+)\.", text)}),
+    ),
+    (
+        {"verb": dslr.effect_ranking, "time": 1.5, "options": {"times": [1, 2]}},
         Remedy("Use that", lambda _, text: {"time": shown(r"1.5 is (\S+)\.", text)}, ranks_at(1)),
         Remedy("with 1.5 among `times`", fit_again_at(r"again with (\S+)"), ranks_at(1.5)),
     ),

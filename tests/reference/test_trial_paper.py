@@ -49,7 +49,7 @@ def test_medians_and_restricted_means_are_survfits(trial):
         return table.where(table <= last).fillna(np.inf).iloc[:, -3:].to_numpy().T
 
     # A limit leaps where the curve is flat, so it is held between survfit's at two other levels.
-    (median, *inner), (_, *outer) = medians(0.85), medians(0.99)
+    (median, *inner), (_, *outer) = medians(0.85), medians(0.999)
     ours, reached = dslr.adjusted_survival(fit, scale="median"), np.isfinite(median)
     assert ours.time.isna().all() and (ours.estimate.notna() == reached).all()
     assert_allclose(ours.estimate[reached], median[reached], rtol=0.01)
