@@ -217,7 +217,7 @@ def _overlap_faults(
         )
     for arm in arms:
         if found := _one_sided_region(cohort, encoder, study, arm):
-            yield (f"Overlap is poor: {found}. {observed} {remedy}")
+            yield f"Overlap is poor: {found}. {observed} {remedy}"
     extreme = [extreme_propensities(propensity[arm], cohort.arm == arm) for arm in arms]
     if (affected := np.any(extreme, axis=0).mean()) >= _MANY:
         worst, fault = arms[np.sum(extreme, axis=1).argmax()], ""

@@ -31,11 +31,11 @@ def scores_at(one: ScoredSet, times: Array, augmented: bool) -> Scores:
         cohort.event, np.maximum(cohort.time, 1e-300), np.nextafter(cohort.time, np.inf)
     )
     losses = baseline_hazard(exits, ~cohort.event, cohort.weight, 1.0, cohort.entry)
-    rise = _rise_while_at_risk(jumps, hazard, *losses, augmented)
+    fallen, rise = np.expm1(-hazard), _rise_while_at_risk(jumps, hazard, *losses, augmented)
     step = np.where(np.isin(times, held), -1, np.searchsorted(scores.grid, times))
     for k in np.unique(step[step >= 0]):
         start, end = np.append(0, scores.grid)[k : k + 2]
-        fall = _Share.of(jumps, np.expm1(-hazard), start, end)
+        fall = _Share.of(jumps, fallen, start, end)
         drift = _Share.of(*rise, start, end)
         own = np.flatnonzero(step == k)
         _fill(

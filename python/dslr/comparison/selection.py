@@ -104,7 +104,7 @@ def thinned(times: Array, most: int) -> Array:
 def later_follow_up(comparison: Comparison) -> str:
     """A sentence, if many events come after the fit's last time."""
     cohort, last = comparison.sets[0].cohort, comparison.fit.times.max()
-    later, total = np.count_nonzero(cohort.event & (cohort.time > last)), cohort.event.sum()
+    later, total = cohort.events_after(last), cohort.event.sum()
     if later <= _MANY_LATER * total:
         return ""
     return (

@@ -173,6 +173,9 @@ class Cohort:
         levels = [level.restore() for level in self.index_levels] or [pd.RangeIndex(self.n_input)]
         return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
 
+    def events_after(self, time: float) -> int:
+        return int(np.count_nonzero(self.event & (self.time > time)))
+
     def covariate(self, name: str) -> pd.Series:
         """A cleaned covariate on its own scale: numbers with NaN, or a categorical."""
         for column in self.covariates:

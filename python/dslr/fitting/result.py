@@ -169,13 +169,9 @@ class Fit(EarlierMembers):
             raise stored_earlier("holds only the difference between a patient's curves")
         return self.model
 
-    @property
-    def _later_events(self) -> int:
-        cohort = self.cohort
-        return 0 if cohort is None else int((cohort.event & (cohort.time > self.times.max())).sum())
-
     def __repr__(self) -> str:
         study, settings = self.study, self.settings
+        later = 0 if self.cohort is None else self.cohort.events_after(self.times.max())
         control, *treated = (
             f"{study.labelled(study.treatment, study.arms[arm])} "
             f"({study.patients[arm]:,} patients, {study.events[arm]:,} events)"
@@ -193,7 +189,7 @@ class Fit(EarlierMembers):
                     else ""
                 ),
                 f"  times: {len(self.times)}, from {self.times.min():g} to {self.times.max():g}"
-                + (f"; {later:,} events come later" if (later := self._later_events) else ""),
+                + (f"; {later:,} events come later" if later else ""),
                 *(f"  warning: {message}" for message in self.warnings),
             ]
         )
