@@ -23,6 +23,7 @@ from dslr.questions.predictions import (
     pseudo_outcomes,
 )
 from dslr.questions.treatment_rule import Rule, treatment_rule
+from dslr.questions.validate_fit import validate_fit
 from dslr.simulation import Simulation, simulate_data
 from dslr.storage import load, save
 
@@ -58,4 +59,5 @@ __all__ = [
     "save",
     "simulate_data",
     "treatment_rule",
+    "validate_fit",
 ]

@@ -17,7 +17,9 @@
 #' @param state With competing risks, the one to improve. By default `"event-free"`, so that a death
 #'   from another cause is no success; with `good_event`, the `"event"`.
 #' @param object,x A rule.
-#' @param newdata A data frame with the covariates that the rule asks about. By default the fit's.
+#' @param newdata For `treatment_rule()`, a second cohort as in [effect_calibration()]: the rule is
+#'   found as before, and `value` is then that one tree's among these patients. For `predict()`, a
+#'   data frame with the covariates that the rule asks about; by default the fit's.
 #' @param ... Must be empty for `predict()`, and is ignored by `print()`.
 #' @return A list of class `dsl_rule` that prints in plain words, its verdict first. `leaves` says
 #'   who gets which arm. With competing risks, `by_state` is `value` for every state, before costs.
@@ -36,12 +38,12 @@
 #' predict(rule, data.frame(age = 60, stage = 2, biomarker = c(5, 30)))
 #' @export
 treatment_rule <- function(fit, time = NULL, scale = "survival", depth = 1, cost = 0, on = NULL,
-                           level = 0.95, arm = NULL, state = NULL) {
+                           level = 0.95, arm = NULL, state = NULL, newdata = NULL) {
   time <- unclass(as_times(time, check_fit(fit)$time_unit))
   rule <- dotted_parts(core(
     "treatment_rule",
     fit = fit, time = time, scale = scale, depth = depth, cost = cost, on = on, level = level,
-    arm = arm, state = state
+    arm = arm, state = state, newdata = prepare_cohort(fit, newdata, parent.frame())
   ))
   rule$r_terms <- Filter(function(term) any(term$columns %in% rule$covariates), fit$r_terms)
   structure(rule, class = "dsl_rule")

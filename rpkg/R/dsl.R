@@ -37,7 +37,7 @@
 #' @param data A data frame with one row per patient. Or multiply imputed data: a list of data
 #'   frames, the result of mice, mitools or Amelia, or a long frame with a column `.imp`. Every
 #'   result is then pooled by Rubin's rules.
-#' @param treatment The name of the column that holds the arms.
+#' @param treatment The name of the column that holds the arms. Not needed with `treatment_time`.
 #' @param ... Must be empty: the arguments below need their full names.
 #' @param times The times to report, in the order given and the unit of the time column. By default
 #'   50, from the 20th to the 80th percentile of follow-up.
@@ -79,6 +79,10 @@
 #' @param strata The names of the columns that stratified the randomisation, in place of `strata()`
 #'   in the formula. They are adjusted for as categories, and hazard ratios are stratified by them.
 #' @param subset The rows to use, as in [survival::coxph()]. Results by row are for these alone.
+#' @param treatment_time,landmark For treatment that begins after time 0: the name of the column
+#'   with the time at which it began, `NA` for the untreated; and the time at which the arms are
+#'   fixed. Patients who are still followed then are kept, and later starters count as controls,
+#'   which avoids immortal time. Times still count from 0.
 #' @return A list of class `dsl_fit`, plain data that [saveRDS()] can store. It holds patient rows:
 #'   see [save_dsl()]. `fit$times` is its grid, and `fit$settings` its choices and seed.
 #' @references Sun, Kang and Li. Estimating heterogeneous treatment effects with survival outcomes
@@ -98,8 +102,11 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
                 min_censoring = NULL, weights = NULL, cluster = NULL, intervals = FALSE,
                 seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL, repeats = NULL,
                 competing = NULL, control = NULL, entry = NULL, censored = NULL, good_event = FALSE,
-                modifiers = NULL, labels = NULL, strata = NULL, subset = NULL) {
+                modifiers = NULL, labels = NULL, strata = NULL, subset = NULL,
+                treatment_time = NULL, landmark = NULL) {
   refuse_extra_arguments(...)
+  treatment_time <- column_name(treatment_time, "treatment_time", optional = TRUE)
+  if (missing(treatment)) treatment <- treatment_time
   treatment <- column_name(treatment, "treatment")
   weights <- column_name(weights, "weights", optional = TRUE)
   cluster <- column_name(cluster, "cluster", optional = TRUE)
@@ -110,15 +117,16 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
     given <- lapply(given, take_rows, rows)
   }
   formula <- with_named_columns(formula, given[[1]])
-  model <- read_formula(formula, given[[1]], treatment, c(weights, cluster, entry), strata)
+  reserved <- c(weights, cluster, entry, treatment_time)
+  model <- read_formula(formula, given[[1]], treatment, reserved, strata)
   roles <- outcome_roles(model$response, entry, event_value, !is.null(c(competing, censored)))
   others <- lapply(given[-1], as_the_first, model, formula)
   frames <- lapply(c(list(model$data), others), function(x) {
-    used <- c(roles$time, roles$event, roles$entry, treatment, weights, cluster, model$sources)
+    used <- c(roles$time, roles$event, roles$entry, treatment, reserved, model$sources)
     if (!identical(function_name(formula[[2]]), "Surv")) {
       x[[roles$event]] <- with_censoring_named(x[[roles$event]], censored)
     }
-    with_plain_times(select_columns(x, used), roles$time, roles$entry)
+    with_plain_times(select_columns(x, used), roles$time, c(roles$entry, treatment_time))
   })
   unit <- frames[[1]]$unit
   frames <- lapply(frames, `[[`, "data")
@@ -147,6 +155,7 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
     cluster = cluster, intervals = intervals, seed = choose_seed(seed), n_jobs = n_jobs,
     progress = progress_callback(progress), scheduler = scheduler, repeats = repeats,
     strata = as.list(model$strata), good_event = good_event,
+    treatment_time = treatment_time, landmark = unclass(as_times(landmark, unit)),
     modifiers = modifier_names(modifiers, model),
     labels = with_column_labels(labels, model, roles, treatment, is.null(c(competing, censored)))
   )

@@ -16,6 +16,7 @@
 #' | `"overlap"` | the propensity in each arm, from [diagnose()] | |
 #' | `"balance"` | covariate differences before and after weighting | |
 #' | `"calibration"` | estimated against predicted: [effect_calibration()] | `newdata`, `level` |
+#' | `"risk_calibration"` | observed against predicted risk, by tenth | `time`, `newdata`, `state` |
 #' | `"toc"` | the targeting curve of [effect_ranking()] | `time`, `newdata`, `level` |
 #' | `"training"` | the network's loss by epoch, beside a constant effect's | |
 #'
@@ -43,8 +44,8 @@
 #' @param breaks The ticks of the horizontal axis, at which `"survival"` also counts those at risk.
 #'   Their names, if any, label them.
 #' @param shrink For `"profile"`, as in [effect_profile()].
-#' @param newdata Up to six patients, whose curves under each arm are drawn. For `"calibration"`
-#'   and `"toc"`, a second cohort to validate on. For `"profile"`, one patient.
+#' @param newdata Up to six patients, whose curves under each arm are drawn. For `"calibration"`,
+#'   `"risk_calibration"` and `"toc"`, a second cohort to validate on. For `"profile"`, one patient.
 #' @param arm With several arms, the only one to compare with the control.
 #' @return A ggplot, which you can restyle with `+` and save with [ggplot2::ggsave()]. Inside a loop
 #'   or a function, `print()` it. Its `$data` holds the numbers drawn.
@@ -71,7 +72,7 @@ autoplot.dsl_fit <- function(object, type = NULL, ..., vary = NULL, values = NUL
   }
   named <- is.data.frame(newdata) && .row_names_info(newdata) > 0
   labels <- if (named) as_vector(rownames(newdata))
-  newdata <- if (isTRUE(type %in% c("calibration", "toc"))) {
+  newdata <- if (isTRUE(type %in% c("calibration", "risk_calibration", "toc"))) {
     prepare_cohort(object, newdata, parent.frame())
   } else {
     needed <- setdiff(modifiers_of(object), if (length(vary) == 1) vary)

@@ -25,11 +25,16 @@
 #'   under a column `arm`.
 #' @param since Compare those who are event-free at this time, over what follows. Arms that were
 #'   alike at time 0 need not be alike then, so this describes and is not a causal effect.
+#' @param newdata Patients from another population, to average over in place of the study's. They
+#'   need every covariate, and no treatment or outcome. This assumes that the covariates hold every
+#'   modifier in which the populations differ. The fit's columns of weights and clusters are used if
+#'   they are there.
 #' @return A data frame: `time`, `group` (with `by`), `estimate`, `std.error`, the interval at each
 #'   time (`conf.low`, `conf.high`), and a band that covers the whole curve at once (`band.low`,
 #'   `band.high`). `p.value` agrees with the interval, and `p.adjusted` with the band: the least of
 #'   those tests the whole curve. A group that is too small has missing values, and so has the
-#'   `time` of a median.
+#'   `time` of a median. With `newdata`, `effective.size` is how many patients the study is worth
+#'   once it is weighted to resemble them.
 #' @examplesIf interactive() || Sys.getenv("NOT_CRAN") == "true"
 #' trial <- subset(survival::colon, etype == 2 & rx != "Lev")
 #' fit <- dsl(Surv(time, status) ~ age + sex + node4, trial, "rx", times = 365.25 * 1:5, seed = 1)
@@ -39,12 +44,15 @@
 #' @export
 average_effect <- function(fit, by = NULL, target = "all", scale = "survival", level = 0.95,
                            times = NULL, measure = "difference", arm = NULL, state = "event",
-                           since = NULL) {
+                           since = NULL, newdata = NULL) {
+  study <- check_fit(fit)$study
+  design <- intersect(c(study$weights, study$cluster), colnames(newdata))
   dotted(core(
     "average_effect",
-    fit = check_fit(fit), by = by, target = target, scale = scale, level = level,
+    fit = fit, by = by, target = target, scale = scale, level = level,
     times = as_times(times, fit$time_unit), measure = measure, arm = arm, state = state,
-    since = as_times(since, fit$time_unit)
+    since = as_times(since, fit$time_unit),
+    newdata = prepare_newdata(fit, newdata, design, fit$covariates)
   ))
 }
 

@@ -143,8 +143,8 @@ copies_of <- function(values, data, shifts) {
 }
 
 # Follow-up as plain numbers, and their unit if it was a duration.
-with_plain_times <- function(data, time, entry, unit = NULL) {
-  columns <- lapply(.subset(data, intersect(c(time, entry), names(data))), as_difftime)
+with_plain_times <- function(data, time, others, unit = NULL) {
+  columns <- lapply(.subset(data, intersect(c(time, others), names(data))), as_difftime)
   timed <- vapply(columns, inherits, TRUE, "difftime")
   if (any(timed) && !all(timed)) {
     stop_input(
@@ -177,10 +177,11 @@ prepare_cohort <- function(fit, newdata, env) {
   }
   study <- fit$study
   optional <- intersect(c(study$weights, study$cluster, study[["entry"]]), names(data))
-  plain <- with_plain_times(data, study$time, study[["entry"]], fit$time_unit)
+  others <- c(study[["entry"]], study[["treatment_time"]])
+  plain <- with_plain_times(data, study$time, others, fit$time_unit)
   if (!is.null(plain$unit) && is.null(fit$time_unit)) {
     stop_input("`newdata` has durations as times, but the fit had plain numbers. Give those.")
   }
-  roles <- c(study$time, study$event, study$treatment, optional)
+  roles <- c(study$time, study$event, study[["treatment"]], study[["treatment_time"]], optional)
   prepare_newdata(fit, plain$data, roles, fit$covariates)
 }

@@ -57,8 +57,8 @@ which gives most weight to patients who could have had either treatment.}
 
 \item{level}{The confidence level.}
 
-\item{newdata}{Up to six patients, whose curves under each arm are drawn. For \code{"calibration"}
-and \code{"toc"}, a second cohort to validate on. For \code{"profile"}, one patient.}
+\item{newdata}{Up to six patients, whose curves under each arm are drawn. For \code{"calibration"},
+\code{"risk_calibration"} and \code{"toc"}, a second cohort to validate on. For \code{"profile"}, one patient.}
 
 \item{arm}{With several arms, the only one to compare with the control.}
 
@@ -104,6 +104,7 @@ and above zero they favour treatment.
    \code{"overlap"} \tab the propensity in each arm, from \code{\link[=diagnose]{diagnose()}} \tab  \cr
    \code{"balance"} \tab covariate differences before and after weighting \tab  \cr
    \code{"calibration"} \tab estimated against predicted: \code{\link[=effect_calibration]{effect_calibration()}} \tab \code{newdata}, \code{level} \cr
+   \code{"risk_calibration"} \tab observed against predicted risk, by tenth \tab \code{time}, \code{newdata}, \code{state} \cr
    \code{"toc"} \tab the targeting curve of \code{\link[=effect_ranking]{effect_ranking()}} \tab \code{time}, \code{newdata}, \code{level} \cr
    \code{"training"} \tab the network's loss by epoch, beside a constant effect's \tab  \cr
 }

@@ -14,7 +14,8 @@ average_effect(
   measure = "difference",
   arm = NULL,
   state = "event",
-  since = NULL
+  since = NULL,
+  newdata = NULL
 )
 }
 \arguments{
@@ -48,13 +49,19 @@ and the last change sign.}
 
 \item{since}{Compare those who are event-free at this time, over what follows. Arms that were
 alike at time 0 need not be alike then, so this describes and is not a causal effect.}
+
+\item{newdata}{Patients from another population, to average over in place of the study's. They
+need every covariate, and no treatment or outcome. This assumes that the covariates hold every
+modifier in which the populations differ. The fit's columns of weights and clusters are used if
+they are there.}
 }
 \value{
 A data frame: \code{time}, \code{group} (with \code{by}), \code{estimate}, \code{std.error}, the interval at each
 time (\code{conf.low}, \code{conf.high}), and a band that covers the whole curve at once (\code{band.low},
 \code{band.high}). \code{p.value} agrees with the interval, and \code{p.adjusted} with the band: the least of
 those tests the whole curve. A group that is too small has missing values, and so has the
-\code{time} of a median.
+\code{time} of a median. With \code{newdata}, \code{effective.size} is how many patients the study is worth
+once it is weighted to resemble them.
 }
 \description{
 The share of patients who would be event-free at each time if all were treated, minus that if

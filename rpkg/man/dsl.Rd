@@ -36,7 +36,9 @@ dsl(
   modifiers = NULL,
   labels = NULL,
   strata = NULL,
-  subset = NULL
+  subset = NULL,
+  treatment_time = NULL,
+  landmark = NULL
 )
 }
 \arguments{
@@ -46,7 +48,7 @@ dsl(
 frames, the result of mice, mitools or Amelia, or a long frame with a column \code{.imp}. Every
 result is then pooled by Rubin's rules.}
 
-\item{treatment}{The name of the column that holds the arms.}
+\item{treatment}{The name of the column that holds the arms. Not needed with \code{treatment_time}.}
 
 \item{...}{Must be empty: the arguments below need their full names.}
 
@@ -114,6 +116,11 @@ the treatment or a covariate. By default each column's \code{label} attribute. T
 in the formula. They are adjusted for as categories, and hazard ratios are stratified by them.}
 
 \item{subset}{The rows to use, as in \code{\link[survival:coxph]{survival::coxph()}}. Results by row are for these alone.}
+
+\item{treatment_time, landmark}{For treatment that begins after time 0: the name of the column
+with the time at which it began, \code{NA} for the untreated; and the time at which the arms are
+fixed. Patients who are still followed then are kept, and later starters count as controls,
+which avoids immortal time. Times still count from 0.}
 }
 \value{
 A list of class \code{dsl_fit}, plain data that \code{\link[=saveRDS]{saveRDS()}} can store. It holds patient rows:

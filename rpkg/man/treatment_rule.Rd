@@ -15,7 +15,8 @@ treatment_rule(
   on = NULL,
   level = 0.95,
   arm = NULL,
-  state = NULL
+  state = NULL,
+  newdata = NULL
 )
 
 \method{predict}{dsl_rule}(object, newdata = NULL, ...)
@@ -44,9 +45,11 @@ take \code{"median"}. A median that the fit's last time does not reach is missin
 \item{state}{With competing risks, the one to improve. By default \code{"event-free"}, so that a death
 from another cause is no success; with \code{good_event}, the \code{"event"}.}
 
-\item{object, x}{A rule.}
+\item{newdata}{For \code{treatment_rule()}, a second cohort as in \code{\link[=effect_calibration]{effect_calibration()}}: the rule is
+found as before, and \code{value} is then that one tree's among these patients. For \code{predict()}, a
+data frame with the covariates that the rule asks about; by default the fit's.}
 
-\item{newdata}{A data frame with the covariates that the rule asks about. By default the fit's.}
+\item{object, x}{A rule.}
 
 \item{...}{Must be empty for \code{predict()}, and is ignored by \code{print()}.}
 }

@@ -201,9 +201,8 @@ def test_immortal_time_is_named_and_a_landmark_removes_it():
     data = data.assign(drug=1 * ((wait < data.days) & (RNG.random(1500) < 0.6)))
     fit, message = only_warning(tiny_fit, data)
     assert "immortal time" in message and dslr.average_effect(fit).conf_low.item() > 0.1
-    assert near(
-        dslr.average_effect(tiny_fit(data.query("days > 0.5").eval("days = days - 0.5"))), 0
-    )
+    data["wait"] = np.where(data.drug, wait, np.nan)
+    assert near(dslr.average_effect(tiny_fit(data, treatment_time="wait", landmark=0.5)), 0)
 
 
 def test_two_early_entrants_do_not_hide_that_the_rest_came_late():

@@ -117,7 +117,11 @@ def test_a_rule_does_not_count_the_dead_as_successes(fit):
 )
 def test_the_verdict_follows_the_rules_value(fit, low, high, words):
     value = pd.DataFrame({"estimate": np.add(low, high) / 2, "conf_low": low, "conf_high": high})
-    assert pd.Series([verdict(compare(fit, "A test")[0], value, None)]).str.contains(words).item()
+    assert (
+        pd.Series([verdict(compare(fit, "A test")[0], value, None, "cross-validation")])
+        .str.contains(words)
+        .item()
+    )
 
 
 def test_a_rule_for_a_good_event_says_when_it_costs_lives():

@@ -71,6 +71,12 @@ QUESTIONS = {
     "effect_projection(fit, c('age', 'stage'), 'rmst', 0.8)": lambda s: dslr.effect_projection(
         s.fit, ["age", "stage"], "rmst", 0.8
     ),
+    "average_effect(fit, newdata = data[1:99, ])": lambda s: dslr.average_effect(
+        s.fit, newdata=s.data.head(99)
+    ),
+    "validate_fit(fit, rivals = list(own = fit, half = predict(fit) / 2))": lambda s: (
+        dslr.validate_fit(s.fit, rivals={"own": s.fit, "half": dslr.predict(s.fit) / 2})
+    ),
     "effect_calibration(fit, 0.8)": lambda s: dslr.effect_calibration(s.fit, 0.8),
     "effect_ranking(fit, 2, 0.8)": lambda s: dict(dslr.effect_ranking(s.fit, 2, 0.8)),
     "average_effect(fit, times = 2, measure = 'ratio')": lambda s: dslr.average_effect(

@@ -30,8 +30,7 @@ def warn_about_immortal_time(cohort: Cohort, study: Study) -> None:
                 f'Nobody in arm "{label}" has an event before about time '
                 f"{rounded_time(first, first)}, while {before:,} other patients do. If that arm's "
                 "treatment began after time 0, its patients had to live until then (immortal "
-                "time), and would seem to gain even from a useless one. Then fix the arms at a "
-                "landmark: keep those who are still followed at that time, count time from it, and "
-                "count as treated only those who had begun.",
+                "time), and would seem to gain even from a useless one. Then give the times at "
+                "which it began as `treatment_time`, and a `landmark` at which to fix the arms.",
                 OUTCOME,
             )

@@ -19,7 +19,8 @@ def refuse_pieces(cohort: Cohort, entry: str | None) -> None:
             f"Many rows have `{entry}` equal to the time at which another row ends, as start-stop "
             "data do. Several rows for one patient, and covariates or treatments that change over "
             "time, are not supported. Keep one row for each patient, with the arm and covariates "
-            "at time 0."
+            "at time 0. If treatment began later, calling its patients treated from time 0 would "
+            "credit it with their wait (immortal time): give `treatment_time` and a `landmark`."
         )
 
 

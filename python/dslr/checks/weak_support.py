@@ -64,7 +64,7 @@ def warn_about_support(
     if fault := next(faults, None):
         warn(fault)
     # Nobody waits for the arm that randomisation gave them.
-    if cohort.entry is None and np.ptp(scores.propensity[0]) > 0:
+    if cohort.entry is None and study.treatment_time is None and np.ptp(scores.propensity[0]) > 0:
         warn_about_immortal_time(cohort, study)
     _warn_about_weights(cohort, study)
     gaps = [] if cohort.entry is None else list(_entry_faults(cohort, encoder, study, times.max()))

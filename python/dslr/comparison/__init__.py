@@ -65,7 +65,9 @@ class Comparison:
         since, augmented = since or self.sets[0].since, self.fit.settings.method != "paper"
         times = np.append(times, [since] if since else [])
         chosen = (
-            replace(one, scores=scores_at(one, times, augmented), reported=times, since=since)
+            replace(
+                one, scores=scores_at(one.observed, times, augmented), reported=times, since=since
+            )
             for one in self.sets
         )
         return replace(self, chosen=tuple(chosen))
@@ -106,13 +108,13 @@ class Comparison:
         span = self.sets[0].span(columns)
         return self.estimate(ask, band=True, checked=True).within(-span, span)
 
-    def curve(self, arm: int, columns: Columns) -> Estimate:
+    def curve(self, arm: int, columns: Columns, checked: bool = True) -> Estimate:
         """The population's mean freedom from the state's causes, had all of it been given `arm`."""
 
         def ask(one: ScoredSet) -> Quantities:
             return Quantities(one.curve(arm, columns), [{arm: one.mean_loading()}], columns)
 
-        return self.estimate(ask, checked=True).within(0, self.sets[0].span(columns))
+        return self.estimate(ask, checked=checked).within(0, self.sets[0].span(columns))
 
     def proportion(self, arm: int, columns: Columns) -> Proportion:
         """The same, as what its interval is made from."""
@@ -127,13 +129,15 @@ class Comparison:
         dependence: float = 1.0,
         band: bool = False,
         checked: bool = False,
+        by_arm: bool = True,
     ) -> Estimate:
         """`ask` takes a data set and its item of each of `by_set`.
 
         `dependence` multiplies the standard errors. `band` keeps the covariance over time. A mean
-        that is `checked` warns of a row that decides it.
+        that is `checked` warns of a row that decides it. One that is not `by_arm` pools them.
         """
-        self.require_replicates()
+        if by_arm:
+            self.require_replicates()
         solutions: list[Solution] = []
         proportions, joint = [], None
         for one, *more in zip(self.sets, *by_set, strict=True):
@@ -242,7 +246,7 @@ def _proportions(
 
 
 def _warn_about_decisive_row(one: ScoredSet, equation: Equation, solution: Solution) -> None:
-    if found := decisive_row(equation, solution, one.rows):
+    if found := decisive_row(equation, solution, one.rows, one.observed.rows):
         row, move = one.cohort.index()[one.cohort.rows[found[0]]], found[1]
         warn(
             f"Row {row} alone moves an estimate by {move:.2g}, more than the standard error "

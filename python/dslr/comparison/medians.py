@@ -34,7 +34,7 @@ class _Median:
         for _ in range(_ROUNDS):
             if not len(times := thinned(open_times, most_times(comparison))):
                 break
-            curve = comparison.at(times).curve(arm, slice(len(times)))
+            curve = comparison.at(times).curve(arm, slice(len(times)), checked=False)
             found = cls(np.append(found.times, times), [*found.curves, curve])
             _, low, high = found.limits(ndtri((1 + level) / 2))
             start = found.times[found.times < low].max(initial=-1)
@@ -113,7 +113,7 @@ def _correlation(comparison: Comparison, medians: Array) -> float:
         both = replace(curves[0], outcome=lambda rows: np.hstack([e.outcome(rows) for e in curves]))
         return Quantities(both, (), slice(2))
 
-    covariance = comparison.at(medians).estimate(ask, band=True).solution.covariance
+    covariance = comparison.at(medians).estimate(ask, band=True, checked=True).solution.covariance
     return float(covariance[0, 1] / max(np.sqrt(covariance.diagonal().prod()), 1e-300))
 
 

@@ -56,6 +56,14 @@ class PatientModel:
             fit, [one.combination(weights, constants) for one in models], SCALES["survival"], 0
         )
 
+    @classmethod
+    def of_arm(cls, fit: Fit, estimand: Estimand) -> "PatientModel":
+        """The arm's freedom from the state's causes, up to a term that all arms share."""
+        arm, state, scale, _ = estimand
+        if arm and not isinstance(fit.model, StableModel):
+            return replace(cls.of_effects(fit, [estimand]), sign=1)
+        return replace(cls.of_curves(fit, [(arm, state._replace(entered=False))]), scale=scale)
+
     def encode(self, newdata: object) -> list[Array]:
         return [one.encoder.of_modifiers.encode(newdata) for one in self.fit.completed]
 
@@ -81,6 +89,13 @@ class PatientModel:
         """The mean of those over the splits and the sets."""
         places = range(len(self.models))
         return mean_of(mean_of(self.held_out(place, times, rows)) for place in places)
+
+    def over_folds(self, x: Array, times: Array) -> Array:
+        """In the first set: the mean prediction of the folds' models, for other patients."""
+        x, settings = take_columns(x, self.fit.encoder.modifier_columns), self.fit.settings
+        folds = (np.full((settings.repeats, len(x)), k) for k in range(settings.folds))
+        splits = (self.models[0].held_out(x, fold, times, self.scale.name) for fold in folds)
+        return self._signed(mean_of(map(mean_of, splits)))
 
     def intervals(self, x: list[Array] | None, times: Array, level: float) -> Array:
         """(estimate columns, patients, curves, times). Without `x`, out of fold."""

@@ -1,7 +1,7 @@
 """One data set's scores, as the estimating equations of one estimand."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -45,10 +45,16 @@ class ScoredSet:
     scores: Scores
     reported: Array  # the times of the scores' first columns
     rows: Array  # the patients in question
+    _: KW_ONLY
     since: float = 0.0  # effects and curves are of those event-free then; it is among `times`
 
     def asking(self, **changes: Any) -> "ScoredSet":
         return replace(self, estimand=self.estimand._replace(**changes))
+
+    @property
+    def observed(self) -> "ScoredSet":
+        """The patients who have scores, where the set holds others too."""
+        return self
 
     @property
     def arms(self) -> tuple[int, int]:
@@ -127,7 +133,7 @@ class ScoredSet:
         return self.estimand.scale.span(np.maximum(self.times[columns] - self.since, 0))
 
     def least(self, columns: Columns) -> Array:
-        start = 0.0 if self.cohort.entry is None else self.cohort.entry.min()
+        start = self.study.landmark if self.cohort.entry is None else self.cohort.entry.min()
         return self.estimand.scale.least(
             self.times[columns] - self.since, max(start - self.since, 0)
         )

@@ -60,6 +60,19 @@ def at_time(comparisons: Sequence[Comparison], time: object) -> tuple[list[Compa
     return found, int(np.arange(len(found[0].times))[columns].item())
 
 
+def prediction_times(fit: Fit, times: object) -> Array:
+    if times is None:
+        return fit.times
+    asked = read_times(times, fit.study)
+    last = fit.times.max()
+    if asked.max() > last * (1 + 1e-9):
+        raise InputError(
+            f"`times` goes up to {asked.max():g}, but this fit ends at {last:g}. "
+            "Ask for earlier times, or fit again with later ones."
+        )
+    return asked
+
+
 def read_since(fit: Fit, since: object) -> float:
     if since is None:
         return 0.0

@@ -225,11 +225,11 @@ def by_row(cohort: Cohort, values: Any, argument: str, instead: str, item: str) 
             f"rows given to the fit (rows left out included), but it has {len(values):,}."
         )
     if isinstance(values, pd.Series):
-        return _aligned(values, cohort.index(), argument).iloc[cohort.rows]
+        return aligned(values, cohort.index(), argument).iloc[cohort.rows]
     return pd.Series(values).iloc[cohort.rows]
 
 
-def _aligned(values: pd.Series, index: pd.Index, argument: str) -> pd.Series:
+def aligned(values: pd.Series, index: pd.Index, argument: str) -> pd.Series:
     if values.index.equals(index):
         return values
     if not (index.is_unique and values.index.is_unique and index.isin(values.index).all()):

@@ -32,14 +32,28 @@ class Validation(NamedTuple):
     predictions: list[Callable[[Array], Iterator[Array]]]
     fold: Array  # (splits, n): within which a split's predictions compare
     dependence: float  # the factor on standard errors
+    newdata: Any = None  # the analysed rows of a second cohort
+
+    def of(self, model: PatientModel) -> "Validation":
+        """The same patients, with this model's predictions."""
+        if self.newdata is not None:
+            return self._replace(
+                predictions=[partial(_one_split, model, model.encode(self.newdata))]
+            )
+        places = range(len(self.comparison.sets))
+        return self._replace(predictions=[partial(model.held_out, place) for place in places])
 
 
 def validations(
-    comparisons: Sequence[Comparison], newdata: Any = None, risk: bool = False
+    comparisons: Sequence[Comparison],
+    newdata: Any = None,
+    risk: bool = False,
+    times: Array | None = None,
 ) -> list[Validation]:
     """With `risk`, the predictions are of the untreated risk.
 
-    That model pools the arms, so its errors do not follow those of the effect's scores.
+    That model pools the arms, so its errors do not follow those of the effect's scores. A second
+    cohort is scored at `times`, by default the fit's.
     """
     fit, state = comparisons[0].fit, comparisons[0].estimand.state
     models = [
@@ -47,26 +61,19 @@ def validations(
         for one in comparisons
     ]
     if newdata is None:
-        fold = comparisons[0].sets[0].scores.fold
-        return [
-            Validation(
-                one,
-                [partial(model.held_out, place) for place in range(len(one.sets))],
-                fold,
-                1.0 if risk else Inference.fold_dependence,
-            )
-            for one, model in zip(comparisons, models, strict=True)
+        fold, dependence = comparisons[0].sets[0].scores.fold, Inference.fold_dependence
+        judges = [Validation(one, [], fold, 1.0 if risk else dependence) for one in comparisons]
+    else:
+        newdata = as_pandas(newdata)
+        second = _second_cohort(comparisons[0], newdata, fit.times if times is None else times)
+        rows, no_folds = newdata.iloc[second.cohort.rows], 0 * second.rows[None]
+        if fit.cohort is not None:
+            known = take_columns(fit.cohort.x, fit.encoder.modifier_columns)
+            warn_about_shared_patients(fit.cohort, known, second.cohort, models[0].encode(rows)[0])
+        judges = [
+            Validation(_judged_on(one, second), [], no_folds, 1.0, rows) for one in comparisons
         ]
-    newdata = as_pandas(newdata)
-    second = _second_cohort(comparisons[0], newdata)
-    x, no_folds = models[0].encode(newdata.iloc[second.cohort.rows]), 0 * second.rows[None]
-    if fit.cohort is not None:
-        known = take_columns(fit.cohort.x, fit.encoder.modifier_columns)
-        warn_about_shared_patients(fit.cohort, known, second.cohort, x[0])
-    return [
-        Validation(_judged_on(one, second), [partial(_one_split, model, x)], no_folds, 1.0)
-        for one, model in zip(comparisons, models, strict=True)
-    ]
+    return [judge.of(model) for judge, model in zip(judges, models, strict=True)]
 
 
 def _one_split(model: PatientModel, x: list[Array], times: Array) -> Iterator[Array]:
@@ -81,7 +88,7 @@ def _judged_on(comparison: Comparison, second: ScoredSet) -> Comparison:
     return replace(comparison, chosen=(second.asking(arm=arm),))
 
 
-def _second_cohort(comparison: Comparison, newdata: Any) -> ScoredSet:
+def _second_cohort(comparison: Comparison, newdata: Any, asked: Array) -> ScoredSet:
     """`newdata`, with scores of its own."""
     fit = comparison.fit
     gaps = [Term.missing(name) for name in fit.encoder.names]
@@ -94,13 +101,13 @@ def _second_cohort(comparison: Comparison, newdata: Any) -> ScoredSet:
         **_roles(fit.study, Frame(newdata, "newdata")),
     )
     usable = min(cohort.time[cohort.arm == arm].max() for arm in range(len(study.arms)))
-    times = fit.times[fit.times <= usable]
-    if 0 < len(times) < len(fit.times):
+    times = asked[asked <= usable]
+    if 0 < len(times) < len(asked):
         warn(
             f"An arm of `newdata` is followed only to about {usable:.3g}, so the fit's times after "
             f"{times.max():g} are left out."
         )
-    times = resolve_times(times if len(times) else fit.times, cohort, study)
+    times = resolve_times(times if len(times) else asked, cohort, study)
     scores, bound = default_scores(cohort, times, fit.settings.seed)
     warn_about_support(cohort, encoder, study, scores, times, bound)
     rows = np.arange(len(cohort.arm))
@@ -127,6 +134,8 @@ def _roles(study: Study, frame: Frame) -> dict[str, Any]:
         "event": study.event,
         "treatment": study.treatment,
         "control": study.arms[0],
+        "treatment_time": study.treatment_time,
+        "landmark": None if study.treatment_time is None else study.landmark,
         **_event_roles(study, frame),
     }
 

@@ -66,7 +66,7 @@ def cross_fit(
     whole: bool = False,
 ) -> CrossFitted:
     """With `whole`, the hazard model is also fitted to everyone, beside the folds."""
-    sample, hazards = _prepared(sample, times), None
+    sample, hazards = prepared(sample, times), None
     if hazard_model is not None:
         hazards, sample = hazard_model.of(sample, times, recipe)
     folds = Folds.of(sample, recipe.folds, recipe.repeats, seed, workers)
@@ -100,7 +100,7 @@ def _score_fold(
     return member, score_patients(held_out, nuisances, grid, recipe.min_censoring, augmented)
 
 
-def _prepared(sample: Sample, times: Array) -> Sample:
+def prepared(sample: Sample, times: Array) -> Sample:
     # Follow-up that ends at time 0 ends just after it, so that every curve starts at 1.
     time, entry = np.maximum(snap(sample.time, times), JUST_AFTER_ZERO), sample.entry
     if entry is not None:

@@ -48,12 +48,16 @@ def read_follow_up(series: pd.Series, name: str, delayed: bool) -> Array:
     return time
 
 
-def read_entry(series: pd.Series, name: str, exit_series: pd.Series, exit_time: Array) -> Array:
+def require_same_unit(series: pd.Series, name: str, exit_series: pd.Series) -> None:
     if holds_durations(series) != holds_durations(exit_series):
         raise InputError(
             f"Only one of `{name}` and `{exit_series.name}` is a duration, so their units may "
             "differ. Give both as numbers in one unit, or both as durations."
         )
+
+
+def read_entry(series: pd.Series, name: str, exit_series: pd.Series, exit_time: Array) -> Array:
+    require_same_unit(series, name, exit_series)
     entry = as_numbers(read_column(series, name), series.index)
     entry = np.where(np.isclose(entry, exit_time, rtol=1e-12, atol=0), exit_time, entry)
     for fault, wrong in (

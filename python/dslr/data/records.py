@@ -47,6 +47,9 @@ class Study:
     label_texts: tuple[str, ...] = ()
     value_labels: tuple[tuple[str, str, str], ...] = ()  # (column, value, label); from format 4
     strata: tuple[str, ...] = ()
+    treatment_time: str | None = None
+    landmark: float = 0.0
+    late_starters: int = 0  # the controls who began treatment after it
 
     @property
     def labels(self) -> dict[str, str]:
@@ -127,6 +130,13 @@ class Study:
                 lines.append(f"{role}: {found}")
         if self.strata:
             lines.append(f"strata: {listed(self.strata)}")
+        if self.treatment_time is not None:
+            lines += [
+                f"treated: {sum(self.patients[1:]):,} whose {self.treatment_time} is at most the "
+                f"landmark, {self.landmark:.10g}",
+                f"controls: {self.patients[0] - self.late_starters:,} never treated, and "
+                f"{self.late_starters:,} who began later",
+            ]
         why = f" ({self.why_left_out})" if self.why_left_out else ""
         return [*lines, f"{counted(self.left_out, 'row')} left out{why}"]
 
@@ -140,6 +150,11 @@ class Study:
             notes.append(f"The event ({self.event_name}) is a good outcome.")
         if self.censored:
             notes.append(f"Counted as censoring: {quoted(self.censored)}.")
+        if self.treatment_time is not None:
+            notes.append(
+                f"Results are for patients with no event by {self.when(self.landmark)}, the "
+                "landmark. They compare having begun treatment by then with later or never."
+            )
         if self.entry is not None:
             since = f", given no event by {self.first_entry:.10g}" if self.first_entry else ""
             notes.append(f"Delayed entry at {self.entry}{since}.")

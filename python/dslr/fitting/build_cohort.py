@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from dslr.base import limits
 from dslr.base.arrays import Array
@@ -15,19 +14,17 @@ from dslr.checks.start_stop import refuse_pieces
 from dslr.data import outcome
 from dslr.data.arms import check_arms, decode_arm
 from dslr.data.codes import read_codes
-from dslr.data.columns import Column, declared_levels, holds_durations, read_column, refuse_infinite
-from dslr.data.covariates import read_covariate
+from dslr.data.columns import Column, declared_levels, holds_durations
 from dslr.data.encoder import Encoder
 from dslr.data.events import decode_event
-from dslr.data.formula_terms import Term, nodes
+from dslr.data.formula_terms import Term
 from dslr.data.frames import Frame, column_name
 from dslr.data.labels import read_labels, read_value_labels
-from dslr.data.operations import Rows
+from dslr.data.landmark import Landmark, require_both
 from dslr.data.records import Cohort, Study
 from dslr.data.row_index import IndexLevel
-from dslr.data.standardise import learn_encoder
-from dslr.data.variables import describe, match_levels
 from dslr.errors import InputError, warn
+from dslr.fitting.named_covariates import read_covariates, read_modifiers, read_strata, read_terms
 
 
 def build_cohort(
@@ -35,7 +32,7 @@ def build_cohort(
     *,
     time: str,
     event: str,
-    treatment: str,
+    treatment: str | None,
     covariates: Iterable[str | Term] | str,
     treated: object = None,
     event_value: object = None,
@@ -50,6 +47,8 @@ def build_cohort(
     modifiers: object = None,
     labels: object = None,
     strata: object = None,
+    treatment_time: str | None = None,
+    landmark: object = None,
     argument: str = "data",
     levels: Mapping[str, tuple[str, ...]] | None = None,
     like: Encoder | None = None,
@@ -61,22 +60,23 @@ def build_cohort(
     """
     frame = Frame(data, argument)
     time, event = column_name("time", time), column_name("event", event)
-    treatment = column_name("treatment", treatment)
-    weights = None if weights is None else column_name("weights", weights)
-    cluster = None if cluster is None else column_name("cluster", cluster)
-    entry = None if entry is None else column_name("entry", entry)
-    strata, total = _read_strata(strata), len(frame.data)
+    require_both(treatment_time, landmark)
+    weights, cluster = _optional("weights", weights), _optional("cluster", cluster)
+    entry, treatment_time = _optional("entry", entry), _optional("treatment_time", treatment_time)
+    treatment = column_name("treatment", treatment_time if treatment is None else treatment)
+    strata, total = read_strata(strata), len(frame.data)
     factors = {Term.column(name): Term.factor(name) for name in strata}
     terms = list(
-        dict.fromkeys(factors.get(one, one) for one in [*_read_terms(covariates), *factors])
+        dict.fromkeys(factors.get(one, one) for one in [*read_terms(covariates), *factors])
     )
     limits.check_times(total, n_times)
     limits.check_columns(total, len(terms))
     names = list(dict.fromkeys(name for term in terms for name in term.variables()))
-    roles = {"time": time, "event": event, "treatment": treatment}
-    _check_roles(frame, roles | ({} if entry is None else {"entry time": entry}), names)
+    roles = {"time": time, "event": event, "treatment": treatment, "entry time": entry}
+    roles["treatment time"] = None if treatment_time == treatment else treatment_time
+    _check_roles(frame, {role: name for role, name in roles.items() if name is not None}, names)
     modifiers, words = (
-        _read_modifiers(modifiers, terms, names),
+        read_modifiers(modifiers, terms, names),
         read_labels(labels, [treatment, *names], frame.names),
     )
     if total == 0:
@@ -84,7 +84,16 @@ def build_cohort(
 
     follow_up = outcome.read_follow_up(frame[time], time, entry is not None)
     status = read_codes(frame[event], event)
-    assigned = read_codes(frame[treatment], treatment, [treated, control])
+    mark, start = None, 0.0
+    if treatment_time is not None:
+        mark = Landmark.read(
+            frame[treatment_time], treatment_time, landmark, frame[time], follow_up
+        )
+        start = mark.time
+    if mark is not None and treatment == treatment_time:
+        assigned, treated, control = mark.as_treatment(), "treated", None
+    else:
+        assigned = read_codes(frame[treatment], treatment, [treated, control])
     lacking = {
         f"missing `{time}`": np.isnan(follow_up),
         f"missing `{event}`": status.missing(),
@@ -95,11 +104,13 @@ def build_cohort(
         entered = outcome.read_entry(frame[entry], entry, frame[time], follow_up)
         lacking[f"missing `{entry}`"] = np.isnan(entered)
         lacking[f"no time between `{entry}` and `{time}`"] = (entered == follow_up) & (entered > 0)
+        entered = np.maximum(entered, start)
     weight = np.ones(total)
     if weights is not None:
         weight = outcome.read_weights(frame[weights], weights, _complete(lacking))
         lacking[f"a weight of 0 in `{weights}`"] = weight == 0
-    rows = np.flatnonzero(_complete(lacking))
+    complete = np.flatnonzero(_complete(lacking))
+    rows = complete if mark is None else complete[mark.followed[complete]]
     if len(rows) == 0:
         raise InputError(f"No row of `{argument}` can be used: {_reasons(lacking)}.")
     kept = slice(None) if len(rows) == total else rows
@@ -112,7 +123,11 @@ def build_cohort(
     )
     died, rivals = ~events.rows(outcomes, "censored"), events.labels(outcomes, "competing")
     competes = events.rows(outcomes, "competing") if rivals else None
-    arm, arms = decode_arm(_present(assigned, kept), frame[treatment], treated, control)
+    arm, arms = decode_arm(_present(assigned, complete), frame[treatment], treated, control)
+    ended = {}
+    if mark is not None:
+        arm = mark.arms(arm, complete, treatment)
+        ended = mark.endings(status, complete, outcomes, events)
 
     def by_arm(among: Array | slice) -> tuple[int, ...]:
         return tuple(np.bincount(arm[among], minlength=len(arms)).tolist())
@@ -122,17 +137,17 @@ def build_cohort(
     codes = None
     if cluster is not None:
         codes = outcome.read_clusters(frame[cluster].iloc[kept], cluster, arm, arms)
-    cleaned, encoder = _read_covariates(frame, kept, terms, names, levels or {}, like)
+    cleaned, encoder = read_covariates(frame, kept, terms, names, levels or {}, like)
 
-    if len(rows) < total:
+    if len(complete) < total:
         # A weight of 0 is a choice, and no loss.
         lost = ~_complete(lacking) & (weight != 0)
         uneven = uneven_loss(lost, [status, assigned]) + lost_survivors(
             lost, status, follow_up, died
         )
-        warn(f"Left out {total - len(rows):,} of {total:,} rows: {_reasons(lacking)}.{uneven}")
+        warn(f"Left out {total - len(complete):,} of {total:,} rows: {_reasons(lacking)}.{uneven}")
     warn_about_gaps(list(cleaned.columns.values()), arm)
-    delayed = entered is not None and bool(entered[rows].any())
+    delayed = entered is not None and bool((entered[rows] > start).any())
     relative = weight[rows] / weight[rows].max()
     index = frame.data.index
     cohort = Cohort(
@@ -165,59 +180,27 @@ def build_cohort(
         competing_events=() if competes is None else by_arm(competes),
         censored=censoring if len(censoring) > 1 else (),
         entry=entry,
-        first_entry=_first_entry(cohort),
+        first_entry=max(_first_entry(cohort), start),
         in_days=holds_durations(frame[time]),
         event_values=outcomes.levels or (),
         event_roles=events.roles,
         event_counts=tuple(outcomes.counts().tolist()),
-        why_left_out=_reasons(lacking),
+        why_left_out=_reasons(lacking | ended),
         good_event=good_event,
         label_names=tuple(words),
         label_texts=tuple(words.values()),
         value_labels=value_labels,
         strata=strata,
+        treatment_time=treatment_time,
+        landmark=start,
+        late_starters=0 if mark is None else mark.late_starters(rows),
     )
     ordered = tuple(name for name in names if getattr(frame[name].dtype, "ordered", False))
     return cohort, replace(encoder, ordered=ordered, modifiers=modifiers), study
 
 
-def _read_terms(covariates: object) -> list[Term]:
-    if isinstance(covariates, str | Term):
-        covariates = [covariates]
-    if not isinstance(covariates, Iterable) or isinstance(covariates, pd.DataFrame | Mapping):
-        raise InputError(
-            f"`covariates` must be a list of column names, not {type(covariates).__name__}."
-        )
-    terms = (
-        one if isinstance(one, Term) else Term.column(column_name("covariates", one))
-        for one in covariates
-    )
-    return list(dict.fromkeys(terms))
-
-
-def _read_strata(given: object) -> tuple[str, ...]:
-    names = (
-        [] if given is None else given if isinstance(given, list | tuple | pd.Index) else [given]
-    )
-    return tuple(dict.fromkeys(column_name("strata", name) for name in names))
-
-
-def _read_modifiers(given: object, terms: list[Term], names: list[str]) -> tuple[str, ...] | None:
-    if given is None:
-        return None
-    given = [given] if isinstance(given, str) else given
-    if not isinstance(given, Iterable) or isinstance(given, pd.DataFrame | Mapping):
-        raise InputError(f"`modifiers` must be names of covariates, not {type(given).__name__}.")
-    chosen = tuple(dict.fromkeys(column_name("modifiers", one) for one in given))
-    read = [term.variables() for term in terms]
-    usable = {name for each in read if set(each) <= set(chosen) for name in each}
-    for name in chosen:
-        if name not in usable:
-            fault = "enters only terms with others" if name in names else "is not a covariate"
-            raise InputError(
-                f"`modifiers` names `{name}`, which {fault}. Add it to the covariates by itself."
-            )
-    return None if len(chosen) == len(names) else chosen
+def _optional(argument: str, name: object) -> str | None:
+    return None if name is None else column_name(argument, name)
 
 
 def _check_roles(frame: Frame, roles: dict[str, str], covariates: list[str]) -> None:
@@ -246,37 +229,6 @@ def _reasons(lacking: dict[str, Array]) -> str:
 
 def _present(column: Column, kept: Array | slice) -> Column:
     return column.take(kept).relabel(column.levels or ())
-
-
-def _read_covariates(
-    frame: Frame,
-    kept: Array | slice,
-    terms: list[Term],
-    names: list[str],
-    levels: Mapping[str, tuple[str, ...]],
-    like: Encoder | None,
-) -> tuple[Rows, Encoder]:
-    factors = {
-        argument.get("name")
-        for term in terms
-        for node in nodes(term.tree(), "factor")
-        for argument in node.get("args", ())
-    }
-    columns, variables = {}, []
-    for name in names:
-        series = frame[name] if isinstance(kept, slice) else frame[name].iloc[kept]
-        if like is None:
-            columns[name] = read_covariate(series, name, name in factors)
-        elif (known := like.variable(name)).levels is None:
-            columns[name] = known.read(series)
-            refuse_infinite(name, columns[name].values, series.index)
-        else:  # it may have levels of its own
-            columns[name] = read_column(series, name, known.levels).as_labels()
-        if name in levels and columns[name].levels is not None:
-            columns[name] = match_levels(columns[name], levels[name], series.index)
-        variables.append(describe(columns[name], name in factors))
-    rows = Rows(columns, frame.data.index[kept])
-    return rows, learn_encoder(terms, variables, rows, levels)
 
 
 def _first_entry(cohort: Cohort) -> float:

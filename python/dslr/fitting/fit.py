@@ -33,7 +33,7 @@ def fit(
     *,
     time: str,
     event: str,
-    treatment: str,
+    treatment: str | None = None,
     covariates: Sequence[Any],
     times: Any = None,
     treated: Any = None,
@@ -62,6 +62,8 @@ def fit(
     modifiers: Sequence[str] | str | None = None,
     labels: Mapping[str, str] | None = None,
     strata: Sequence[str] | str | None = None,
+    treatment_time: str | None = None,
+    landmark: Any = None,
 ) -> Fit:
     """Learn how much treatment changes each patient's probability of survival, at every time.
 
@@ -120,6 +122,10 @@ def fit(
             treatment or of any covariate. They change no column's name.
         strata: the columns that stratified the randomisation. They are adjusted for as categories,
             and hazard ratios are stratified by them.
+        treatment_time, landmark: for treatment that begins after time 0, the column with the time
+            at which it began, missing for the untreated; and the time at which the arms are fixed.
+            Patients who are still followed then are kept, and later starters count as controls,
+            which avoids immortal time. `treatment` may be left out. Times still count from 0.
 
     Example:
         >>> import dslr
@@ -162,6 +168,8 @@ def fit(
         modifiers=list(modifiers) if isinstance(modifiers, Iterator) else modifiers,
         labels=labels,
         strata=list(strata) if isinstance(strata, Iterator) else strata,
+        treatment_time=treatment_time,
+        landmark=landmark,
     )
     with recorded_warnings() as raised:
         with each_once():

@@ -27,6 +27,11 @@ def resolve_times(times: object, cohort: Cohort, study: Study) -> Array:
         raise InputError(f"An arm has no follow-up: `{study.time}` runs {follow_up}.")
     grid = _default_grid(cohort, usable) if times is None else read_times(times, study)
     limits.check_times(cohort.n_input, len(grid))
+    if grid.min() < study.landmark:
+        raise InputError(
+            f"`times` start at {grid.min():g}, before the `landmark` of {study.landmark:g}. They "
+            "count from time 0, and not from the landmark: give later ones."
+        )
     # 3 * 1.1 is not past follow-up that ends at 3.3.
     grid[(grid > usable) & (grid <= usable * (1 + _ROUNDING))] = usable
     last = grid.max()

@@ -36,11 +36,11 @@ class BayesianHazards:
 
     @classmethod
     def of(cls, sample: Sample, times: Array, recipe: Recipe) -> tuple[Self, Sample]:
-        shapes, sample = _binned(sample, compress_tails(sample.x))
+        shapes, sample = binned(sample)
         return cls(shapes, times, recipe.networks, recipe.repeats, len(sample.x)), sample
 
     def restricted(self, sample: Sample, columns: Array) -> tuple[Self, Sample]:
-        shapes, sample = _binned(sample, take_columns(sample.x, columns))
+        shapes, sample = binned(sample, take_columns(sample.x, columns))
         return replace(self, shapes=shapes), sample
 
     @property
@@ -64,7 +64,11 @@ class BayesianHazards:
         return HazardMember(tuple(reported)), own
 
     def propensities(self, sample: Sample) -> Array:
-        return _propensities(fit_treatment(sample, self.shapes), sample)
+        return fitted_propensities(self.shapes, sample)
+
+
+def fitted_propensities(shapes: Shapes, sample: Sample) -> Array:
+    return _propensities(fit_treatment(sample, shapes), sample)
 
 
 def shrunken_hazards(sample: Sample) -> list[ArmModel]:
@@ -80,7 +84,9 @@ def shrunken_hazards(sample: Sample) -> list[ArmModel]:
     ]
 
 
-def _binned(sample: Sample, x: Array) -> tuple[Shapes, Sample]:
+def binned(sample: Sample, x: Array | None = None) -> tuple[Shapes, Sample]:
+    """`sample` as the models read it; or with `x`, some columns of one that they read already."""
+    x = compress_tails(sample.x) if x is None else x
     shapes = Shapes.of(x)
     return shapes, replace(sample, x=x, bins=find_bins(shapes.edges, x))
 

@@ -160,13 +160,15 @@ def _last_term(direction: Array) -> int:
     return int(np.flatnonzero(np.abs(direction) > 1e-6 * np.abs(direction).max())[-1])
 
 
-def decisive_row(equation: Equation, solution: Solution, rows: Array) -> tuple[int, float] | None:
-    """A heavily weighted row that moves a mean by more than the standard error of the others.
+def decisive_row(
+    equation: Equation, solution: Solution, rows: Array, among: Array
+) -> tuple[int, float] | None:
+    """One `among` some rows, whose weight moves their mean by more than its error without it.
 
     Also the largest such move. An ordinary row can do so too, by having the only early event.
     """
-    size = np.abs(equation.weight * equation.noise)[rows]
-    heavy = rows[size > _HEAVY * np.median(size[size > 0])] if size.any() else rows[:0]
+    size = np.abs(equation.weight * equation.noise)[among]
+    heavy = among[size > _HEAVY * np.median(size[size > 0])] if size.any() else rows[:0]
     if not len(heavy):
         return None
     weight, mass = equation.weight, equation.mass

@@ -16,6 +16,7 @@ from dslr.plots import (
     heatmap,
     patient_curves,
     profiles,
+    risk_calibration,
     survival_curves,
     tipping,
 )
@@ -37,6 +38,7 @@ _TYPES: dict[str, tuple[Callable[..., Chart], tuple[str, ...]]] = {
     "overlap": (diagnostic_charts.overlap, ()),
     "balance": (diagnostic_charts.balance, ()),
     "calibration": (diagnostic_charts.calibration, ("state",)),
+    "risk_calibration": (risk_calibration.risk_calibration, ("state",)),
     "toc": (diagnostic_charts.toc, ("state",)),
     "training": (diagnostic_charts.training, ()),
     "tipping": (tipping.tipping, ("scale", "state")),
@@ -91,6 +93,8 @@ def plot(
               "patient" show every state.
             - "overlap", "balance": the propensities and covariate differences of `diagnose`.
             - "calibration": estimated against predicted effect, by fifth of the prediction.
+            - "risk_calibration": observed against predicted risk at `time` under the arm received,
+              by tenth of the prediction.
             - "toc": the targeting curve of `effect_ranking` at `time`.
             - "tipping": the conclusion at `time` under each pair of `censoring_sensitivity`.
             - "training": the network's loss by epoch, beside a constant effect's.
@@ -106,8 +110,9 @@ def plot(
             "heatmap", "forest" and "tipping". "risk" draws rising curves, in "survival" and
             "patient".
         level: The confidence level.
-        newdata: Up to six patients, whose curves under each arm are drawn. For "calibration" and
-            "toc", a second cohort to validate on. For "profile", one patient.
+        newdata: Up to six patients, whose curves under each arm are drawn. For "calibration",
+            "risk_calibration" and "toc", a second cohort to validate on. For "profile", one
+            patient.
         arm: With several arms, the only one to compare with the control.
         measure: For "forest", as in `average_effect`.
         state: With competing risks, the only one to draw.

@@ -11,7 +11,8 @@ from dslr.comparison.measures import Measure, measure_named
 from dslr.comparison.medians import compared_medians, is_median
 from dslr.comparison.selection import at_times
 from dslr.comparison.subgroups import subgroups
-from dslr.errors import each_once
+from dslr.comparison.transport import transported
+from dslr.errors import InputError, each_once
 from dslr.fitting.result import Fit
 
 
@@ -27,6 +28,7 @@ def average_effect(
     arm: Any = None,
     state: str = "event",
     since: Any = None,
+    newdata: Any = None,
 ) -> pd.DataFrame:
     """How much treating everyone, against treating no one, changes survival at each time.
 
@@ -55,13 +57,18 @@ def average_effect(
             first and the last change sign.
         since: Compare those who are event-free at this time, over what follows. Arms that were
             alike at time 0 need not be alike then, so this describes and is not a causal effect.
+        newdata: Patients from another population, to average over in place of the study's. They
+            need every covariate, and no treatment or outcome. This assumes that the covariates hold
+            every modifier in which the populations differ. The fit's columns of weights and
+            clusters are used if they are there.
 
     Returns:
         `arm` (if there are several), `time`, `group` (with `by`), `estimate`, `std_error`, the
         pointwise interval `conf_low`, `conf_high`, and `band_low`, `band_high`, which cover a
         group's curve at all times at once. `p_value` agrees with the interval, and `p_adjusted`
         with the band: the least of those tests the whole curve. A group that is too small has
-        missing values, and so has the `time` of a median.
+        missing values, and so has the `time` of a median. With `newdata`, `effective_size` is how
+        many patients the study is worth once it is weighted to resemble them.
 
     Example:
         >>> import dslr
@@ -78,9 +85,29 @@ def average_effect(
         measure_named(measure, scale),
         at_times(comparisons, times, since),
     )
+    size = {}
+    if newdata is not None:
+        _refuse_with_newdata(by, target, measure)
+        comparisons, size["effective_size"] = transported(comparisons, newdata)
     if median:
-        return tabulate(comparisons, lambda one: median_table(one, chosen, level, by))
-    return tabulate(comparisons, lambda one: effect_table(one, chosen, columns, level, by))
+        table = tabulate(comparisons, lambda one: median_table(one, chosen, level, by))
+    else:
+        table = tabulate(comparisons, lambda one: effect_table(one, chosen, columns, level, by))
+    return table.assign(**size)
+
+
+def _refuse_with_newdata(by: Any, target: str, measure: str) -> None:
+    if target != "all":
+        raise InputError("`target` and `newdata` both say whom to average over. Give one.")
+    if by is not None:
+        raise InputError(
+            "`by` cannot go with `newdata`. Give each group's rows as `newdata` in turn."
+        )
+    if measure == "hazard":
+        raise InputError(
+            "A hazard ratio is a mean over follow-up as it was observed, and `newdata` has none. "
+            'For a relative effect in those patients, use `measure` "ratio".'
+        )
 
 
 def median_table(

@@ -101,7 +101,7 @@ def effect_ranking(
 
 
 def ranking(validation: Validation, time: float | None, level: float) -> Ranking:
-    comparison, predictions, fold, dependence = validation
+    comparison, predictions, fold, dependence, _ = validation
     times = comparison.sets[0].reported
     column = np.array([time_column(times, time)])
     priorities = [np.hstack(list(predict(times[column]))).T for predict in predictions]

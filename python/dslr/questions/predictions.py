@@ -12,9 +12,9 @@ from dslr.base.arrays import Array, mean_of
 from dslr.base.limits import check_times
 from dslr.comparison import Comparison, compare, only
 from dslr.comparison.patient_model import PatientModel
-from dslr.comparison.selection import read_since, times_after
+from dslr.comparison.selection import prediction_times, read_since, times_after
 from dslr.comparison.states import tabled_states
-from dslr.data import Cohort, read_times
+from dslr.data import Cohort
 from dslr.data.containers import as_pandas
 from dslr.data.frames import Frame
 from dslr.errors import InputError, each_once, spell
@@ -173,19 +173,6 @@ def check_training_data(fit: Fit, data: pd.DataFrame) -> None:
             f"`data` must hold the {cohort.n_input:,} rows given to the fit, unchanged and in "
             "the same order. Pass any other rows as `newdata`."
         )
-
-
-def prediction_times(fit: Fit, times: Any) -> Array:
-    if times is None:
-        return fit.times
-    times = read_times(times, fit.study)
-    last = fit.times.max()
-    if times.max() > last * (1 + 1e-9):
-        raise InputError(
-            f"`times` goes up to {times.max():g}, but this fit ends at {last:g}. "
-            "Ask for earlier times, or fit again with later ones."
-        )
-    return times
 
 
 def encode(model: PatientModel, newdata: Any, times: Array) -> list[Array]:

@@ -8,7 +8,13 @@ import numpy as np
 from dslr.base.arrays import Array
 from dslr.constants import Priors
 from dslr.core.nuisances.cox import cox_coefficients
-from dslr.core.nuisances.curves import ArmModel, competing, proportional_hazards, side_by_side
+from dslr.core.nuisances.curves import (
+    ArmModel,
+    competing,
+    kaplan_meier,
+    proportional_hazards,
+    side_by_side,
+)
 from dslr.core.nuisances.entry import observed
 from dslr.core.nuisances.libraries import LibraryModel, is_named
 from dslr.core.nuisances.propensity import fit_propensity
@@ -86,7 +92,7 @@ def fit_nuisances(
 def _fit_arm(model: Any, sample: Sample, times: Array, argument: str, seed: int) -> ArmModel:
     """Fit the model that `argument` names to the patients of one arm."""
     if not sample.event.any() or is_named(model, "km"):
-        return proportional_hazards(sample, lambda some: np.zeros(len(some.x)))
+        return kaplan_meier(sample)
     if is_named(model, "cox"):
         slopes = cox_coefficients(
             sample.x, sample.time, sample.event, sample.weight, Priors.plain_ridge

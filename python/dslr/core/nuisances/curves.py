@@ -34,6 +34,10 @@ def proportional_hazards(sample: Sample, log_risk: Callable[[Sample], Array]) ->
     return curves
 
 
+def kaplan_meier(sample: Sample) -> ArmModel:
+    return proportional_hazards(sample, lambda some: np.zeros(len(some.x)))
+
+
 def side_by_side(models: Sequence[ArmModel]) -> ArmModel:
     """The arms' models as one."""
 

@@ -1,6 +1,6 @@
 """Whom to treat: a small tree, and what following it is worth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
@@ -10,21 +10,20 @@ import pandas as pd
 from dslr.base import arguments
 from dslr.base.arrays import Array
 from dslr.base.parallel import one_thread
-from dslr.comparison import Comparison, Quantities, compare
+from dslr.comparison import compare
 from dslr.comparison.scored_set import ScoredSet
 from dslr.comparison.selection import covariate_names, supported_time, time_column
 from dslr.comparison.states import states
-from dslr.constants import FORMAT_VERSION, Inference
+from dslr.constants import FORMAT_VERSION
 from dslr.data.columns import Column
 from dslr.data.variables import match_levels
 from dslr.errors import InputError, each_once, warn
 from dslr.fitting.result import Fit, check_fit
-from dslr.inference.equations import Equation
-from dslr.inference.intervals import Estimate
 from dslr.questions.result_parts import Report
 from dslr.questions.treatment_rule import sentences, tree_search
 from dslr.questions.treatment_rule.cuts import DAMAGED, Split, StoredTree, as_asked, splits_of
 from dslr.questions.treatment_rule.tree_search import Tree
+from dslr.questions.treatment_rule.value import Judge, net_gains
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +32,7 @@ class Rule(Report):
 
     Attributes:
         leaves: `who` gets which `arm`, and how many `patients` that is.
-        value: The cross-validated gain over each `comparison`, net of `cost`.
+        value: The gain over each `comparison`, net of `cost`: cross-validated, or in `newdata`.
         by_state: With competing risks, the same for every state, before any cost.
         assigned: The arm of each row of the data; with imputations, that of its most frequent leaf.
         text: The rule in sentences, its verdict first.
@@ -82,6 +81,7 @@ def treatment_rule(
     level: float = 0.95,
     arm: Any = None,
     state: str | None = None,
+    newdata: Any = None,
 ) -> Rule:
     """The best rule of one or two questions for choosing each patient's arm, and its honest value.
 
@@ -100,6 +100,8 @@ def treatment_rule(
         arm: With several arms, the only one to weigh against the control. By default all are.
         state: With competing risks, the one to improve. By default "event-free", so that a death
             from another cause is no success; with `good_event`, the "event".
+        newdata: A second cohort, as in `effect_calibration`. The rule is found as before, and
+            `value` is then that one tree's among these patients.
 
     Returns:
         `leaves`: who gets which arm. `value`: the rule's gain, net of `cost`, over each
@@ -152,28 +154,25 @@ def treatment_rule(
         tree, *without = tree_search.best_trees(
             by_fold, len(folds), len(arms), 1 + len(splits), int(depth)
         )
-    held_out = list(zip(folds, without, strict=True))
-    labels = [fit.study.arms[arm] for arm in arms]
-
-    def value_of(one: Comparison, cost: float) -> pd.DataFrame:
-        def ask(each: ScoredSet) -> Quantities:
-            return _Patients.of(each, arms, names, np.array([column]), cost).value(splits, held_out)
-
-        return _value_table(one.estimate(ask, dependence=Inference.fold_dependence), labels, level)
-
-    value, by_state = value_of(first, cost), None
-    if fit.study.competing and first.estimand.scale.holds_every_cause(scores):
-        tables = {
-            name: value_of(first.asking(state=each), 0) for name, each in states(fit.study).items()
-        }
-        by_state = pd.concat(tables, names=["state", None]).reset_index(0).reset_index(drop=True)
-
+    labels, time = [fit.study.arms[arm] for arm in arms], float(fit.times[column])
     asked = {node: splits[place - 1] for node, place in tree.questions.items()}
     variables = {
         name: as_asked(fit.encoder.variable(name), sets[0].columns[name])
         for name, *_ in asked.values()
     }
     stored = StoredTree(asked, {node: labels[code] for node, code in tree.arms.items()}, variables)
+    if newdata is None:
+        held_out = list(zip(folds, without, strict=True))
+        judge = Judge(first, arms, column, [one.given(splits, held_out) for one in sets])
+    else:
+        judge = Judge.of_second_cohort(comparisons, newdata, time, stored, labels)
+    value, by_state = judge.value(first.estimand.state, cost, labels, level), None
+    if fit.study.competing and first.estimand.scale.holds_every_cause(scores):
+        tables = {
+            name: judge.value(one, 0, labels, level) for name, one in states(fit.study).items()
+        }
+        by_state = pd.concat(tables, names=["state", None]).reset_index(0).reset_index(drop=True)
+
     assigned = np.full(cohort.n_input, None, object)
     nodes = sorted(tree.arms, key=lambda node: f"{node:b}")
     reached = [tree.leaves(each.answers(splits, first.sets[0].rows, tree)) for each in sets]
@@ -191,7 +190,6 @@ def treatment_rule(
         {name: int(sets[0].columns[name].missing()[leaf == node].sum()) for name in variables}
         for node in nodes
     ]
-    time = float(fit.times[column])
     return Rule(
         time,
         scale,
@@ -200,7 +198,9 @@ def treatment_rule(
         value,
         tuple(variables),
         pd.Series(assigned, cohort.index(), name="arm"),
-        sentences.text(first, level, time, cost, leaves, gaps, value, by_state),
+        sentences.text(
+            first, level, time, cost, leaves, gaps, value, by_state, judge.second_cohort
+        ),
         stored.as_json(),
         first.estimand.state.name,
         by_state,
@@ -225,30 +225,18 @@ class _Patients:
 
     columns: dict[str, Column]
     gains: Array
-    equation: Equation
-    arms: list[int]
-    column: Array
-    sign: int
+    weight: Array
 
     @classmethod
     def of(
         cls, one: ScoredSet, arms: list[int], names: list[str], column: Array, cost: float
     ) -> "_Patients":
-        equations = [one.asking(arm=arm).effect(column) for arm in arms[1:]]
-        net = (each.outcome(one.rows) - cost for each in equations)
         columns = {each.name: each for each in one.cohort.covariates if each.name in names}
         for name in one.encoder.factors.keys() & set(names):
             columns[name] = match_levels(
                 columns[name], one.encoder.factors[name], pd.Index(one.rows)
             )
-        return cls(
-            columns,
-            np.column_stack([0 * one.rows, *net]),
-            equations[0],
-            arms,
-            column,
-            one.estimand.state.sign,
-        )
+        return cls(columns, net_gains(one, arms, column, cost), one.cohort.weight)
 
     def answers(self, splits: list[Split], rows: Array, tree: Tree | None = None) -> Array:
         """After a first column of yes. With `tree`, only its own questions are asked."""
@@ -261,34 +249,13 @@ class _Patients:
         return answers
 
     def sums(self, splits: list[Split], rows: Array, firsts: Array) -> Array:
-        weighted = self.equation.weight[:, None] * self.gains
+        weighted = self.weight[:, None] * self.gains
         return tree_search.sums(lambda some: self.answers(splits, some), rows, weighted, firsts)
 
-    def value(self, splits: list[Split], held_out: list[tuple[Array, Tree]]) -> Quantities:
-        """The gain over giving everyone one arm, for each arm."""
+    def given(self, splits: list[Split], held_out: list[tuple[Array, Tree]]) -> Array:
+        """Each patient's arm under the tree that was found without them."""
         given = np.zeros(len(self.gains), int)
         for rows, tree in held_out:
-            given[rows] = [
-                tree.arms[node] for node in tree.leaves(self.answers(splits, rows, tree))
-            ]
-        gained = np.take_along_axis(self.gains, given[:, None], 1) - self.gains
-        equation, places = (
-            replace(self.equation, outcome=lambda rows: gained[rows]),
-            range(len(self.arms)),
-        )
-        shares = [(given == place) / equation.weight.sum() for place in places]
-        loadings = [
-            {
-                arm: self.sign * (shares[place] - (place == other) / equation.weight.sum())
-                for place, arm in enumerate(self.arms)
-            }
-            for other in places
-        ]
-        return Quantities(equation, loadings, self.column)
-
-
-def _value_table(gains: Estimate, labels: list[str], level: float) -> pd.DataFrame:
-    comparison = ["treat none", *["treat all"] * len(labels[1:])]
-    arms = {"arm": labels} if len(labels) > 2 else {}
-    table = pd.DataFrame({"comparison": comparison, **arms, **gains.columns(level)})
-    return table.iloc[[*range(1, len(labels)), 0]].reset_index(drop=True)
+            leaves = tree.leaves(self.answers(splits, rows, tree))
+            given[rows] = [tree.arms[node] for node in leaves]
+        return given

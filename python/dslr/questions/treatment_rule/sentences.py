@@ -6,18 +6,18 @@ from dslr.comparison import Comparison
 from dslr.comparison.states import states
 
 
-def verdict(comparison: Comparison, value: pd.DataFrame, by_state: pd.DataFrame | None) -> str:
+def verdict(
+    comparison: Comparison, value: pd.DataFrame, by_state: pd.DataFrame | None, where: str
+) -> str:
     study = comparison.fit.study
     # The rows of `value` end with the control.
     arms = [study.arms.index(arm) for arm in value.get("arm", [comparison.label, study.arms[0]])]
     names = [study.arm_names[arm] for arm in arms]
     if (worse := value["conf_high"] < 0).any():
         best = names[int(value["estimate"].where(worse).argmin())]
-        text = (
-            f"Do not use this rule: in cross-validation it did worse than giving everyone {best}."
-        )
+        text = f"Do not use this rule: in {where} it did worse than giving everyone {best}."
     elif (value["conf_low"] > 0).all():
-        text = "In cross-validation this rule did better than giving everyone the same arm."
+        text = f"In {where} this rule did better than giving everyone the same arm."
     else:
         text = "There is no clear evidence that a rule beats giving everyone the same arm."
     if by_state is not None and not worse.any():
@@ -38,6 +38,7 @@ def text(
     gaps: list[dict[str, int]],
     value: pd.DataFrame,
     by_state: pd.DataFrame | None,
+    second_cohort: bool,
 ) -> str:
     """`gaps` counts, in each leaf, the missing values of each covariate that is asked about."""
     fit, (_, state, scale, _) = comparison.fit, comparison.estimand
@@ -55,7 +56,10 @@ def text(
 
     worth = f", if treatment must gain {factor * cost:g} {unit}" if cost else ""
     goal = scale.goal.format(state.favoured)
-    lines = [verdict(comparison, value, by_state), f"For {goal} {study.when(time)}{worth}:"]
+    where, gain = "cross-validation", "Cross-validated gain"
+    if second_cohort:
+        where, gain = "the second cohort", "The second cohort's gain"
+    lines = [verdict(comparison, value, by_state, where), f"For {goal} {study.when(time)}{worth}:"]
     for (who, arm, patients), missing in zip(leaves.to_numpy(), gaps, strict=True):
         counts = "".join(
             f"; {study.column_label(asked)} known in {patients - count:,} and missing in {count:,}"
@@ -63,7 +67,7 @@ def text(
             if count and "or missing" in who
         )
         lines.append(f"  {who[0].upper()}{who[1:]}: {name[arm]} ({patients:,} patients{counts})")
-    lines += [f"Cross-validated gain in {unit}, with {100 * level:g}% intervals:", *gains(value)]
+    lines += [f"{gain} in {unit}, with {100 * level:g}% intervals:", *gains(value)]
     if by_state is not None:
         for other in states(study).values():
             rows = by_state[by_state["state"] == other.name]

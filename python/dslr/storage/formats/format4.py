@@ -19,6 +19,9 @@ SCHEMA = format3.SCHEMA | {
         **format3.SCHEMA["study"].fields,
         value_labels=tuple[tuple[str, str, str], ...],
         strata=tuple[str, ...],
+        treatment_time=str | None,
+        landmark=float,
+        late_starters=int,
     ),
     "evidence": record(Evidence, **format3.SCHEMA["evidence"].fields, related=tuple[str, ...]),
     "stacked model": record(
