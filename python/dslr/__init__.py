@@ -1,5 +1,6 @@
 """Each patient's treatment effect on survival, at every time of follow-up."""
 
+from dslr.constants import VERSION
 from dslr.core.network_settings import Network
 from dslr.errors import DataWarning, InputError
 from dslr.fitting.fit import fit
@@ -24,10 +25,11 @@ from dslr.questions.predictions import (
 )
 from dslr.questions.treatment_rule import Rule, treatment_rule
 from dslr.questions.validate_fit import validate_fit
+from dslr.reporting.report import report
 from dslr.simulation import Simulation, simulate_data
 from dslr.storage import load, save
 
-__version__ = "0.3.0"
+__version__ = VERSION
 
 __all__ = [
     "DataWarning",
@@ -56,6 +58,7 @@ __all__ = [
     "predict_interval",
     "predict_survival",
     "pseudo_outcomes",
+    "report",
     "save",
     "simulate_data",
     "treatment_rule",

@@ -33,12 +33,9 @@ from dslr.plots import describe
 from dslr.questions.predictions import check_training_data
 from dslr.questions.result_parts import Report
 from dslr.questions.treatment_rule import follow
-from dslr.report import calculator
-from dslr.report.baseline_table import baseline
-from dslr.report.findings import example_patients, findings
-from dslr.report.headline import headline, number_needed
-from dslr.report.methods_paragraph import methods
-from dslr.report.patient_wording import patient_sentences
+from dslr.reporting import calculator
+from dslr.reporting.headline import headline, number_needed
+from dslr.reporting.report import embed_figures, report_page
 
 Node = dict[str, Any]
 
@@ -141,7 +138,7 @@ def heartbeat() -> None:
 _FOR_R: tuple[Callable[..., Any], ...] = (
     *(versions, simulate, true_cate, heartbeat),
     *(follow, check_training_data, describe, headline, number_needed),
-    *(findings, example_patients, baseline, methods, patient_sentences),
+    *(report_page, embed_figures),
 )
 ENTRY_POINTS: dict[str, Callable[..., Any]] = {
     **{name: one for name in dslr.__all__ if inspect.isfunction(one := getattr(dslr, name))},

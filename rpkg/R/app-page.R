@@ -1,10 +1,9 @@
 # The calculator's page. Every label goes in as a tag's child or attribute, which Shiny escapes.
 
-# Shiny waits a quarter of a second after the last key, but sends a change at once.
-answer_sooner <- "$(document).on('input', 'input[type=text]', function () {
-  clearTimeout(this.pause);
-  this.pause = setTimeout(() => $(this).trigger('change'), 120);
-});"
+keeping <- paste(
+  "The page's address holds these values, so a bookmark or a link keeps them.",
+  "So does this browser's history."
+)
 
 app_page <- function(form, title) {
   tags <- shiny::tags
@@ -14,7 +13,7 @@ app_page <- function(form, title) {
       tags$meta(name = "viewport", content = "width=device-width, initial-scale=1"),
       tags$link(rel = "icon", href = "data:,"),
       shiny::includeCSS(system.file("app.css", package = "dslr")),
-      tags$script(shiny::HTML(answer_sooner))
+      shiny::includeScript(system.file("app.js", package = "dslr"))
     ),
     tags$header(tags$h1(title), tags$p(class = "research", form$research)),
     tags$main(
@@ -28,13 +27,19 @@ app_page <- function(form, title) {
         class = "result",
         tags$h2("Result"),
         tags$p(class = "problem offline", "The connection was lost. Reload the page."),
+        tags$p(class = "prompt waiting", role = "status", "Waiting for the new result."),
         shiny::uiOutput("words", `aria-live` = "polite", `aria-atomic` = "true"),
         shiny::uiOutput("figures", `aria-live` = "off"),
-        if (length(form$warnings) > 0) {
-          tags$div(id = "warnings", tags$h2("The fit's warnings"), notices(form$warnings))
-        },
-        tags$h2("About these numbers"),
-        tags$ul(lapply(form$notes, tags$li))
+        tags$h2(class = "about", "About these numbers"),
+        tags$ul(class = "about", lapply(form$notes, tags$li)),
+        tags$p(class = "keep", tags$button(type = "button", id = "print", "Print"), keeping),
+        if (length(c(form$warnings, form$technical)) > 0) {
+          tags$details(
+            tags$summary("For the statistician"),
+            tags$div(id = "warnings", notices(form$warnings)),
+            tags$ul(lapply(form$technical, tags$li))
+          )
+        }
       )
     )
   )
@@ -53,7 +58,7 @@ app_field <- function(field, place) {
   unknown <- if (field$optional) {
     tags$label(class = "unknown", tags$input(
       id = paste0("unknown", place), type = "checkbox", autocomplete = "off",
-      `aria-label` = paste0(field$label, ": not known")
+      `aria-label` = paste0(field$label, ": not known"), `data-name` = paste0(field$label, "?")
     ), "Not known")
   }
   labelled_input(paste0("field", place), field, control, unknown)
@@ -69,8 +74,15 @@ labelled_input <- function(id, field, control, ...) {
   shiny::div(
     class = "field",
     shiny::tags$label(`for` = id, field$label),
-    shiny::tagAppendAttributes(control, id = id, autocomplete = "off", `aria-describedby` = hint),
-    shiny::div(if (!is.null(hint)) shiny::tags$small(id = hint, field$hint), ...)
+    shiny::tagAppendAttributes(
+      control,
+      id = id, autocomplete = "off", `data-name` = field$label,
+      `aria-describedby` = paste(c(hint, paste0(id, "-problem")), collapse = " ")
+    ),
+    shiny::div(
+      if (!is.null(hint)) shiny::tags$small(id = hint, field$hint), ...,
+      shiny::tags$small(id = paste0(id, "-problem"), class = "fault")
+    )
   )
 }
 
@@ -78,21 +90,28 @@ notices <- function(texts, class = "caution") {
   lapply(texts, shiny::p, class = class)
 }
 
-app_words <- function(result, form) {
+# `turn` names the inputs that were answered, so that the page knows whether they still stand.
+app_words <- function(result, form, turn) {
   tags <- shiny::tags
-  if (is.null(result$states)) {
-    blank <- if (length(result$blank) > 0) paste0("Please fill in: ", toString(result$blank), ".")
-    return(shiny::tagList(notices(result$problems, "problem"), notices(blank, "prompt")))
-  }
-  shiny::tagList(
+  problem <- function(text, id) tags$p(class = "problem", `data-input` = id, text)
+  ids <- c(names(result$problems), "")[seq_along(result$problems)]
+  blank <- if (length(result$blank) > 0) paste0("Please fill in: ", toString(result$blank), ".")
+  tags$div(
+    `data-turn` = turn,
+    unname(Map(problem, result$problems, ids)), notices(blank, "prompt"),
     if (length(result$shown) > 0) tags$p(class = "shown", paste(result$shown, collapse = "; ")),
     notices(result$cautions),
-    lapply(unname(result$states), function(state) {
-      tags$div(
-        class = "state",
-        tags$p(class = "lead", state$sentences[1]), tags$ul(lapply(state$sentences[-1], tags$li))
-      )
-    }),
-    notices(form$cautions)
+    lapply(unname(result$states), state_paragraphs),
+    if (!is.null(result$states)) notices(form$cautions)
+  )
+}
+
+state_paragraphs <- function(state) {
+  tags <- shiny::tags
+  verdict <- function(kind, text) tags$p(class = paste("lead", kind), text)
+  tags$div(
+    class = "state",
+    unname(Map(verdict, state$verdicts$kind, state$verdicts$text)),
+    tags$p(paste(state$sentences, collapse = " "))
   )
 }

@@ -4,9 +4,13 @@
 #' a chosen time, the result in words and as 100 people, with intervals. With competing risks it
 #' shows every state. Its numbers are those of [predict_survival()], rounded so that they add up.
 #'
-#' It says when the patient lies outside the data or where an arm is hardly seen, when the fit found
-#' no evidence that effects differ, and that it is for research. It shows the fit's warnings. A
+#' It says when no patient was like this one or an arm is hardly seen there, when the fit found
+#' no evidence that effects differ, and that it is for research. It lists the fit's warnings. A
 #' blank input, or one far outside the data, gets a message and no result.
+#'
+#' The inputs are kept in the page's address, after its `#`, so a reload or a link restores them. A
+#' browser leaves that part out of its requests, and so it reaches no server's log. The result
+#' prints on one page.
 #'
 #' @section Hosting:
 #' The app listens on the local machine unless [shiny::runApp()] is given another `host`. It loads
@@ -74,7 +78,7 @@ app_server <- function(calculator) {
   force(calculator)
   function(input, output, session) {
     result <- shiny::reactive(calculate(calculator, input))
-    output$words <- shiny::renderUI(app_words(result(), calculator$form))
+    output$words <- shiny::renderUI(app_words(result(), calculator$form, input$turn))
     output$figures <- shiny::renderUI(app_figures(result(), calculator$form))
   }
 }

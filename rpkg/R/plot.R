@@ -33,8 +33,8 @@
 #' @param vary The names of one or more covariates. By default the first six modifiers.
 #' @param values The values of the one covariate in `vary`, or a list of values named by covariate.
 #' @param by Subgroups: a covariate's name, or one label per row of the data. `"forest"` also takes
-#'   several names (by default the first eight modifiers), or a list of such groupings, named by
-#'   their headings. It and `"survival"` cut a number with more than five values near its median.
+#'   several names (by default the eight clearest modifiers), or a list of such groupings, named
+#'   by their headings. It and `"survival"` cut a number with over five values near its median.
 #' @param time By default the fit's last; for a `"forest"` of differences or risk ratios, the last
 #'   at which a fifth of each arm is at risk.
 #' @param scale `"rmst"` draws the difference in restricted means. `"risk"` draws rising curves, in

@@ -260,7 +260,8 @@ median_lines <- function(report) {
   }
   columns <- c("estimate", "conf.low", "conf.high")
   table <- rbind(medians[columns], report[["median"]][columns])
-  texts <- gsub("NA", "not reached", estimate_text(table, time_digits(max(report$times))))
+  texts <- estimate_text(table, time_digits(max(report$times)))
+  texts <- c(gsub("NA", "not reached", texts[1:2]), gsub("NA", "unknown", texts[3]))
   texts[is.na(table$estimate)] <- "not reached"
   sprintf(
     "Median time to %s: %s in %s, %s in %s%s",

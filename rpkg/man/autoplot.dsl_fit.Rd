@@ -43,8 +43,8 @@ otherwise \code{"average"}.}
 \item{values}{The values of the one covariate in \code{vary}, or a list of values named by covariate.}
 
 \item{by}{Subgroups: a covariate's name, or one label per row of the data. \code{"forest"} also takes
-several names (by default the first eight modifiers), or a list of such groupings, named by
-their headings. It and \code{"survival"} cut a number with more than five values near its median.}
+several names (by default the eight clearest modifiers), or a list of such groupings, named
+by their headings. It and \code{"survival"} cut a number with over five values near its median.}
 
 \item{time}{By default the fit's last; for a \code{"forest"} of differences or risk ratios, the last
 at which a fifth of each arm is at risk.}

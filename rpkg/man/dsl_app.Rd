@@ -23,9 +23,13 @@ a chosen time, the result in words and as 100 people, with intervals. With compe
 shows every state. Its numbers are those of \code{\link[=predict_survival]{predict_survival()}}, rounded so that they add up.
 }
 \details{
-It says when the patient lies outside the data or where an arm is hardly seen, when the fit found
-no evidence that effects differ, and that it is for research. It shows the fit's warnings. A
+It says when no patient was like this one or an arm is hardly seen there, when the fit found
+no evidence that effects differ, and that it is for research. It lists the fit's warnings. A
 blank input, or one far outside the data, gets a message and no result.
+
+The inputs are kept in the page's address, after its \verb{#}, so a reload or a link restores them. A
+browser leaves that part out of its requests, and so it reaches no server's log. The result
+prints on one page.
 }
 \section{Hosting}{
 

@@ -18,9 +18,10 @@ dsl_report(
 \item{fit}{A fit from \code{\link[=dsl]{dsl()}}.}
 
 \item{file}{Where to write: a name that ends in \code{.html} for one self-contained page, or in
-\code{.docx} for Word. If writing fails, a file that is already there stays as it was.}
+\code{.docx} for Word, which needs rmarkdown and pandoc. If writing fails, a file that is already
+there stays as it was.}
 
-\item{times}{Some of the fit's times, for the tables; by default up to five. The last is the main
+\item{times}{For the tables: any up to the fit's last, by default a few. The last is the main
 time, which by default is the last at which a fifth of each arm is at risk.}
 
 \item{target}{Whom to average over: \code{"all"}, the \code{"treated"}, or the \code{"overlap"} population,
@@ -38,10 +39,9 @@ the leading modifier.}
 \code{file}, invisibly.
 }
 \description{
-The first page gives the findings in sentences: the effect at the main time on the absolute and
-hazard scales, every state, whether it differs between patients, and what limits the conclusion.
-Figures, example patients, validation, sensitivity analyses and a methods paragraph follow, with
-the long tables in an appendix. It needs rmarkdown and pandoc.
+The first page says in plain words whether treatment helps, when, whom it helps or harms, and how
+sure that is. The statistician's part follows: the patients, averages, subgroups, example
+patients, validation, sensitivity analyses and a methods paragraph.
 }
 \details{
 A fit with a known probability of treatment, such as \code{propensity_model = 0.5}, is reported as a

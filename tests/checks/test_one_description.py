@@ -9,9 +9,10 @@ from input_cases import clean, fit, only_warning
 from numpy.testing import assert_allclose
 
 import dslr
+from dslr.comparison import compare
 from dslr.data import Term
 from dslr.plots import describe
-from dslr.report.baseline_table import baseline
+from dslr.reporting.baseline_table import baseline_rows
 
 QUICK = {"folds": 2, "times": [2, 4]}
 
@@ -23,7 +24,8 @@ def test_a_number_that_the_formula_makes_a_factor_is_never_cut():
     )
     result, levels = fit(data, covariates=[term], times=365, folds=2), list(map(str, range(25)))
     drawn = describe(result, "forest").y.tick_labels
-    assert [label.strip() for label in drawn[3:]] == levels == list(baseline(result).level)
+    assert [label.strip() for label in drawn[3:]] == levels
+    assert [row[1] for row in baseline_rows(compare(result, "A test")[0], False)] == levels
     assert list(dslr.average_effect(result, "site").group) == levels
 
 

@@ -11,7 +11,7 @@ from dslr.rbridge import ENTRY_POINTS, call
 CORE = ROOT / "python/dslr"
 FLOW = (
     "constants errors base simulation prediction core hazard_model data checks inference fitting "
-    "comparison questions plots report storage __init__ rbridge"
+    "comparison questions plots reporting storage __init__ rbridge"
 )
 
 

@@ -17,13 +17,18 @@ from dslr.plots import describe
 from dslr.questions.natural_frequencies import in_hundreds
 from dslr.questions.treatment_rule.cuts import Split, StoredTree
 from dslr.questions.treatment_rule.sentences import verdict
-from dslr.report.findings import findings
-from dslr.report.headline import headline
+from dslr.reporting.first_page import first_page
+from dslr.reporting.headline import headline
+from dslr.reporting.scope import Scope
 
 LIMITS = ["estimate", "conf_low", "conf_high"]
 RATES = np.array([[0.2, 0.05], [0.15, 0.6]])  # by arm, of relapse and of death
 LABELS = {"event": "<b>$a$ {0}", "competing": "other death", "time": "years", "x": "Marker {x}"}
 NEW = pd.DataFrame({"x": [-1.0, 1.0], "grade": "low"})
+
+
+def findings(fit):
+    return str(list(first_page(Scope.of(fit, None, "all", 0.95))))
 
 
 def trial(n=1500):
@@ -74,7 +79,7 @@ def test_a_state_that_is_neither_good_nor_bad_has_no_number_needed():
 )
 def test_a_models_few_propensities_are_not_a_randomisation(known, randomised):
     one = fit_to(ONE_CAUSE, propensity_model=np.where(ONE_CAUSE.index % 10, *known))
-    assert findings(one)["randomised"] == randomised
+    assert Scope.of(one, None, "all", 0.95).randomised == randomised
 
 
 @pytest.mark.parametrize("scale", ["survival", "rmst"])
@@ -171,8 +176,8 @@ def test_a_good_event_turns_every_effect_round(method):
     assert (headline(good, full=True)["nnt"].estimate > 0).all()
     assert set(dslr.treatment_rule(good).assigned) == {"drug"}
     assert set(dslr.treatment_rule(bad).assigned) == {"placebo"}
-    for one, helps in ((good, "drug"), (bad, "placebo")):
-        assert f"in favour of {helps}." in findings(one)["effects"][0]
+    for one, helps, verdict_word in ((good, "drug", "better"), (bad, "placebo", "worse")):
+        assert f"drug is {verdict_word} than placebo" in findings(one)
         for measure in ("difference", "hazard", "ratio"):
             table = describe(one, "forest", by="x", measure=measure).table
             labels, null = table[table.mark != "row"], 1 * (measure != "difference")
@@ -273,7 +278,7 @@ def test_a_fit_of_format_2_answers_what_it_can():
         dslr.average_effect(old, state=one).estimate for one in ("event", "competing", "event-free")
     )
     assert_allclose(event + competing, free, atol=1e-6)
-    assert "hazard" not in headline(old, full=True) and findings(old)["effects"]
+    assert "hazard" not in headline(old, full=True) and "patients" in findings(old)
     with pytest.warns(dslr.DataWarning, match="counts that event as a success"):
         assert dslr.treatment_rule(old, scale="rmst").state == "event"
     for verb, options in [

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import dslr
 from dslr import storage
 from dslr.plots import describe
-from dslr.report.headline import headline
+from dslr.reporting.headline import headline
 
 pytestmark = pytest.mark.filterwarnings("ignore::dslr.DataWarning")
 

@@ -3,10 +3,13 @@
 Set DSLR_SCREENSHOTS to a folder to keep pictures of the pages.
 """
 
+import base64
+import io
 import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -17,12 +20,14 @@ from urllib.parse import urlsplit
 import numpy as np
 import pandas as pd
 import pytest
+from pypdf import PdfReader
 from selenium import webdriver
 from selenium.webdriver.common.keys import Keys
 
 import dslr
 
 PHONE, DESKTOP = 360, 1280
+PAPERS = {"A4": (8.27, 11.69), "Letter": (8.5, 11)}
 LABEL = "<script>window.ran=1</script> {{1+1}} `Âge`"
 STAGES = ["I", "<img src=x onerror='window.ran=1'>"]
 ARMS = ["Placebo", "Low <b>dose</b>", "High dose", "Combination therapy"]
@@ -144,7 +149,16 @@ def open_and_fill(browser, app):
     webdriver.ActionChains(browser).send_keys(*keys).perform()
     wait_for(browser, f"{LABEL}: 60; stage: {STAGES[1]}")
     wait_for(browser, "at 4 years")
+    until(lambda: not texts(browser, "body.stale"), str)
     return address
+
+
+def printed(browser, inches, name=None):
+    size = dict(zip(("paperWidth", "paperHeight"), inches, strict=True))
+    document = base64.b64decode(browser.execute_cdp_cmd("Page.printToPDF", size)["data"])
+    if name and (folder := os.environ.get("DSLR_SCREENSHOTS")):
+        (Path(folder) / f"{name}.pdf").write_bytes(document)
+    return PdfReader(io.BytesIO(document)).pages
 
 
 def retype(browser, field, text):
@@ -208,6 +222,8 @@ def test_labels_stay_text_and_nothing_comes_from_outside_or_from_a_patient(brows
     assert not texts(browser, "main img, main b, main script")
     assert browser.find_element("id", "words").get_attribute("aria-live") == "polite"
     assert "For research only" in texts(browser, "header")[0]
+    assert not any(text in texts(browser, "main")[0] for text in apps["four"][0].warnings)
+    browser.find_element("tag name", "summary").send_keys(Keys.ENTER)
     assert texts(browser, "#warnings p") == list(apps["four"][0].warnings)
 
     events = [json.loads(one["message"])["message"] for one in browser.get_log("performance")]
@@ -225,12 +241,64 @@ def test_labels_stay_text_and_nothing_comes_from_outside_or_from_a_patient(brows
     assert not [mark for mark in ["patient-", *(f"{v:.9f}"[:7] for v in cells)] if mark in sent]
 
 
+def test_a_reload_back_and_a_link_keep_the_patient_out_of_every_request(browser, apps):
+    address = open_and_fill(browser, apps["two"])
+    retype(browser, "field1", "63.125")
+    before, link = wait_for(browser, f"{LABEL}: 63.125;"), browser.current_url
+    browser.get_log("performance")
+    browser.refresh()
+    assert wait_for(browser, "Of 100") == before
+    browser.get("about:blank")
+    browser.back()
+    until(lambda: not texts(browser, "#shiny-disconnected-overlay"), str)
+    assert wait_for(browser, "Of 100") == before
+    browser.get(address)
+    wait_for(browser, "Please fill in")
+    browser.get(link)
+    assert wait_for(browser, "Of 100") == before
+    assert browser.find_element("id", "field1").get_attribute("value") == "63.125"
+    events = [json.loads(one["message"])["message"] for one in browser.get_log("performance")]
+    sent = [one["params"] for one in events if one["method"].endswith(("Sent", "ExtraInfo"))]
+    requests = [(one.get("request", one).get("url"), one.get("headers")) for one in sent]
+    assert address in str(requests) and "63.125" not in str(requests)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="It pauses the server.")
+def test_old_numbers_dim_at_once_while_the_server_stalls(browser, apps):
+    def opacity():
+        return float(browser.find_element("id", "words").value_of_css_property("opacity"))
+
+    open_and_fill(browser, apps["two"])
+    assert opacity() == 1
+    apps["two"][1].send_signal(signal.SIGSTOP)
+    try:
+        retype(browser, "field1", "45")
+        assert opacity() < 0.5
+        until(browser.find_element("class name", "waiting").is_displayed, str)
+        assert "Of 100" not in printed(browser, PAPERS["A4"])[0].extract_text()
+    finally:
+        apps["two"][1].send_signal(signal.SIGCONT)
+    wait_for(browser, f"{LABEL}: 45;")
+    until(lambda: opacity() == 1, str)
+
+
+@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_result_prints_on_one_page(browser, apps, name, paper):
+    open_and_fill(browser, apps[name])
+    (page,) = printed(browser, PAPERS[paper], f"{name}-{paper}")
+    text = " ".join(page.extract_text().split())
+    assert all(words in text for words in ("For research only", ": 60; stage", "at 4 years"))
+    assert "Choose" not in text and "Print" not in text
+
+
 def test_a_wrong_input_gets_a_message_and_the_app_goes_on(browser, apps):
     open_and_fill(browser, apps["two"])
     for typed, message in [("600", "too far"), ("", "Please fill in"), ("6o", "enter a number")]:
         retype(browser, "field1", typed)
         assert "Of 100" not in wait_for(browser, message)
         assert not texts(browser, "#figures figure")
+        assert (message in texts(browser, "#field1-problem")[0]) == bool(typed)
     retype(browser, "field1", "95")
     assert "Of 100" in wait_for(browser, "outside the data")
     retype(browser, "field1", "80,5")

@@ -1,6 +1,7 @@
 """R and Python give the same answers for the same data and seed."""
 
 import json
+import re
 import sys
 from functools import cache
 from types import SimpleNamespace
@@ -28,6 +29,7 @@ terms <- fit_with(Surv(time, event) ~ splines::ns(age, 3) + log(marker) * stage 
 study <- simulate_data("combined", 600, 1)$data
 every <- suppressWarnings(dsl(Surv(entry, time, event) ~ age + stage, study, "treatment",
   competing = 2, control = 0, times = 2:3, folds = 2, repeats = 1, seed = 5))
+suppressWarnings(dsl_report(load_dsl("from_python.dslr"), "r.html", level = 0.9, by = "stage"))
 save_dsl(terms, "from_r.dslr")
 save_dsl(terms, "from_r_bare.dslr", data = FALSE)
 """
@@ -216,3 +218,13 @@ def test_r_agrees_with_python(code, shared):
     if code == "diagnose(fit)":  # its warnings are worded for each language
         assert len(shared.answers[code].pop("warnings")) == len(expected.pop("warnings"))
     assert_same(shared.answers[code], expected)
+
+
+@pytest.mark.filterwarnings("ignore::dslr.DataWarning")
+def test_the_two_reports_say_the_same(shared):
+    def words(name):
+        page = (shared.folder / name).read_text(encoding="utf-8")
+        return re.sub(r'src="[^"]*"|made with .*', "", page)
+
+    dslr.report(shared.fit, shared.folder / "python.html", level=0.9, by="stage")
+    assert "Of 100 patients" in words("r.html") and words("r.html") == words("python.html")

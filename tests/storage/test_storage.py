@@ -19,7 +19,7 @@ from programs import FIXTURES
 import dslr
 from dslr import storage
 from dslr.base import limits
-from dslr.report.patient_wording import patient_sentences
+from dslr.reporting.patient_wording import patient_sentences
 from dslr.storage.formats import format4
 
 DATA = clean().rename(index="patient-{}".format)

@@ -55,15 +55,28 @@ class State(NamedTuple):
         return f"{'risk' if self.sign > 0 else 'probability'} of {self.name_of_causes}"
 
 
+def fatal_cause(study: Study) -> int | None:
+    """The one of two that is plain death, if the other is no kind of death."""
+    names = [name.casefold() for name in (study.event_name, study.competing_name)]
+    fatal = [cause for cause, name in enumerate(names) if any(word in name for word in DEATH)]
+    return fatal[0] if len(fatal) == 1 and names[fatal[0]] in DEATH else None
+
+
 def states(study: Study) -> dict[str, State]:
     """Those that the study has. A competing event is always bad."""
     sign, named = -1 if study.good_event else 1, study.labels.get("event")
     if not study.competing:
         free = "alive" if named and named.casefold() in DEATH else named and f"free of {named}"
+        free = named and f"without {named}" if study.good_event else free
         alone = State("event-free", (0,), False, sign, named, free or "event-free")
         return {"event-free": alone, "event": alone._replace(name="event", entered=True)}
     event, one_name = study.event_name, len(study.competing) == 1 or "competing" in study.labels
     other = study.competing_name if one_name else "a competing event"
+    # A death that follows the other event is not counted.
+    if (fatal := fatal_cause(study)) == 0:
+        event = f"{event} without {other}"
+    elif fatal == 1:
+        other = f"{other} without {event}"
     table = (
         State("event-free", (0, 1), False, sign),
         State("event", (0,), True, sign, event, f"free of {event}", has_competitor=True),

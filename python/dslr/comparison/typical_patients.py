@@ -14,6 +14,7 @@ from dslr.fitting.result import Fit
 _ROWS = 5000
 _NEAREST = 0.15  # the share of patients who count as near a value of a measurement
 _EXPECTED = 8  # patients by chance, from which a combination that nobody has is ruled out
+_MISCODED = 0.1  # of those, who may have it all the same
 
 
 def made_consistent(fit: Fit, patients: pd.DataFrame, vary: str) -> pd.DataFrame:
@@ -31,7 +32,8 @@ def made_consistent(fit: Fit, patients: pd.DataFrame, vary: str) -> pd.DataFrame
         if not among.any():
             continue
         kinds, kind = np.unique(near[among][:, related], axis=0, return_inverse=True)
-        nearest = np.lexsort([np.bincount(kind), kinds.sum(axis=1)])[-1]
+        counts = np.bincount(kind)
+        nearest = np.lexsort([counts, kinds.sum(axis=1), counts > _MISCODED * counts.max()])[-1]
         rows = np.flatnonzero(among)[kind == nearest]
         for name in np.array(names, object)[related][~kinds[nearest]]:
             own = columns[name].take(rows)
@@ -90,14 +92,14 @@ def _near_each(fit: Fit, column: Column, values: pd.Series) -> Array:
 
 
 def _exclusive(first: Array, second: Array) -> Array:
-    """For each pair of their columns: is a cell of the two-by-two table empty, beyond chance?"""
+    """For each pair of their columns: is a cell of the two-by-two table all but empty?"""
     both, total = first.T @ second, len(first)
     ones, others = first.sum(axis=0)[:, None], np.ones(total, np.float32) @ second
     cells = both, ones - both, others - both, total - ones - others + both
     margins = product((ones, total - ones), (others, total - others))
     return np.any(
         [
-            (cell == 0) & (a * b >= _EXPECTED * total)
+            (cell * total <= _MISCODED * a * b) & (a * b >= _EXPECTED * total)
             for cell, (a, b) in zip(cells, margins, strict=True)
         ],
         axis=0,

@@ -29,6 +29,12 @@ class Variable:
     profile: tuple[float, ...]
     had_missing: bool
 
+    def is_outside(self, value: float) -> bool:
+        """Of the range, by more than its rounding."""
+        spread = self.high - self.low
+        slack = 0.5001 * 10.0 ** -_digits(spread) if spread > 0 and len(self.profile) > 2 else 0
+        return value < self.low - slack or value > self.high + slack
+
     def read(self, series: pd.Series) -> Column:
         """A column of new data, on the scale or with the level codes of the training data."""
         if self.levels is None and math.isnan(self.low):

@@ -44,3 +44,5 @@ class Evidence:
     assignment: Array | None
     discrete: tuple[str, ...]  # the numeric modifiers whose `profile` holds every value seen
     related: tuple[str, ...] = ()  # the modifiers that rule out some values of another; format 4
+    whole: tuple[str, ...] = ()  # the modifiers that are always whole numbers; format 4
+    empty: tuple[tuple[Condition, ...], ...] = ()  # pairs that hardly any patient meets; format 4

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol, TypeVar
 
+import pandas as pd
+
+from dslr.base import markup
 from dslr.base.arrays import Array
 from dslr.base.wording import listed, quoted
 from dslr.core.network_settings import Network
@@ -192,6 +195,16 @@ class Fit(EarlierMembers):
                 + (f"; {later:,} events come later" if later else ""),
                 *(f"  warning: {message}" for message in self.warnings),
             ]
+        )
+
+    def _repr_html_(self) -> str:
+        study = self.study
+        title, _, *lines = (line.strip() for line in repr(self).split("\n"))
+        table = pd.DataFrame(
+            {"arm": study.arm_names, "patients": study.patients, "events": study.events}
+        )
+        return markup.for_notebook(
+            markup.tag("h4", title), markup.frame(table), markup.bullets(lines)
         )
 
 

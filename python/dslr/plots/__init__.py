@@ -101,8 +101,8 @@ def plot(
         vary: One or more covariates' names; by default the first six modifiers.
         values: The values of the one covariate in `vary`, or a dict of values by covariate.
         by: A covariate's name, or one label per row. "forest" also takes several names (by
-            default the first eight modifiers), or a dict of such groupings by their headings. It
-            and "survival" cut a number with over five values near its median.
+            default the eight clearest modifiers), or a dict of such groupings by their headings.
+            It and "survival" cut a number with over five values near its median.
         time: By default the fit's last; for a "forest" of differences or risk ratios, the last at
             which a fifth of each arm is at risk.
         target: For "average", "forest" and "survival", as in `average_effect`.

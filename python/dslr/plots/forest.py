@@ -25,7 +25,7 @@ from dslr.plots.chart import Chart
 from dslr.plots.context import Context
 from dslr.plots.effect_curve import average_note
 from dslr.plots.row_chart import Row, rows_chart
-from dslr.questions.effect_modification import terms_of
+from dslr.questions.effect_modification import modification_table, terms_of
 
 _DEFAULT_COVARIATES = 8
 _FEW_AT_RISK = 5
@@ -72,7 +72,9 @@ def forest(
         )
     if left_out:
         notes.append(
-            f"Not shown: {listed(list(map(context.label, left_out)), most=12)}. Choose with `by`."
+            "The covariates were picked by their tests of modification, so differences may be "
+            f"overstated. Not shown: {listed(list(map(context.label, left_out)), most=12)}. Choose "
+            "with `by`."
         )
     if over_time:
         strata = (
@@ -91,7 +93,7 @@ def _groupings(comparison: Comparison, by: Any) -> tuple[dict[str, Any], list[st
     fit, one = comparison.fit, comparison.sets[0]
     if by is None:
         usable = [name for name in fit.modifiers if one.covariate(name).nunique() > 1]
-        given = {name: name for name in usable[:_DEFAULT_COVARIATES]}
+        given = {name: name for name in _strongest(comparison, usable)}
     else:
         given = groupings(comparison, by)
     headings = {name: "Group" if name == "by" else fit.study.column_label(name) for name in given}
@@ -99,6 +101,17 @@ def _groupings(comparison: Comparison, by: Any) -> tuple[dict[str, Any], list[st
         headings = {name: name for name in given}
     left_out = [name for name in fit.modifiers if by is None and name not in given]
     return {headings[name]: halved(comparison, own) for name, own in given.items()}, left_out
+
+
+def _strongest(comparison: Comparison, names: list[str]) -> list[str]:
+    """As many as there is room for, by the test of modification, in their own order."""
+    if len(names) <= _DEFAULT_COVARIATES:
+        return names
+    p_values = modification_table(comparison, {name: name for name in names})["p_value"][1:]
+    return [
+        names[k]
+        for k in np.sort(np.argsort(p_values.to_numpy(), kind="stable")[:_DEFAULT_COVARIATES])
+    ]
 
 
 def _rows_of(

@@ -60,6 +60,9 @@ class Diagnostics(Report):
         )
         return "\n\n".join([*tables, *(f"Warning: {message}" for message in self.warnings)])
 
+    def _sentences(self) -> str:
+        return "\n".join(f"Warning: {message}" for message in self.warnings)
+
 
 def diagnose(fit: Fit) -> Diagnostics:
     """Check whether the arms are comparable and followed long enough to trust the fit.
@@ -106,7 +109,7 @@ def diagnose(fit: Fit) -> Diagnostics:
         effective_sample_size=effective_sizes(comparisons[0]),
         bounded=_mean_table(_bounded(fit, one.scores) for one in sets),
         flexible=_flexible_parts(fit),
-        candidates=_candidates(fit),
+        candidates=candidates(fit),
         **{name: pd.concat([t[name] for t in counts], ignore_index=True) for name in counts[0]},
         training=pd.DataFrame(
             {
@@ -162,7 +165,7 @@ def _bounded(fit: Fit, scores: Scores) -> pd.DataFrame:
     )
 
 
-def _candidates(fit: Fit) -> pd.DataFrame | None:
+def candidates(fit: Fit) -> pd.DataFrame | None:
     def table(model: Any) -> pd.DataFrame:
         if isinstance(model, StackedModel):
             names, weights, losses = list(CANDIDATES), model.whole.weights, model.losses

@@ -2,22 +2,20 @@
 
 import json
 import os
-import secrets
-import shutil
 import stat
 import struct
 import zlib
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
 from dslr.base import arguments, limits
+from dslr.base.files import replace_file, resolved
 from dslr.constants import FORMAT_VERSION
 from dslr.errors import InputError, spell
 from dslr.fitting.result import Fit, check_fit
 from dslr.prediction.stable_model import EffectModel, StableModel
-from dslr.report.aggregate_evidence import with_evidence
+from dslr.reporting.aggregate_evidence import with_evidence
 from dslr.storage.formats import format1, format2, format3, format4
 from dslr.storage.json_tree import ALIGNMENT, Flattener, restore
 
@@ -46,23 +44,7 @@ def save(fit: Fit, path: str | os.PathLike[str], data: bool = True) -> None:
     """
     check_fit(fit)
     pieces = _pieces(fit if arguments.flag("data", data) else with_evidence(fit), data)
-    target = _path(path)
-    draft = target.parent / f".dslr-{secrets.token_hex(8)}.tmp"
-    try:
-        if (target.exists() and not target.is_file()) or os.fsdecode(path).endswith(("/", os.sep)):
-            raise InputError(f"Cannot save to {target}: it is a folder or a device, not a file.")
-        try:
-            with open(draft, "xb") as file:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                file.writelines(pieces)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot save to {target}: {error.strerror or error}.") from error
+    replace_file(path, pieces)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -77,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         >>> dslr.load("model.dslr").times.tolist()
         [1.0, 3.0, 5.0]
     """
-    source = _path(path)
+    source = resolved(path)
     try:
         status = source.stat()
         if not stat.S_ISREG(status.st_mode):
@@ -105,12 +87,6 @@ def from_bytes(buffer: Buffer) -> Fit:
     view = memoryview(buffer).cast("B")
     limits.check_file(len(view))
     return _parse(memoryview(bytearray(view)) if view.readonly else view, "The stored fit")
-
-
-def _path(path: object) -> Path:
-    if not isinstance(path, str | os.PathLike) or not str(path) or "\0" in str(path):
-        raise InputError(f"`path` must be the name of a file, not {type(path).__name__}.")
-    return Path(os.path.realpath(os.path.expanduser(os.fsdecode(path))))
 
 
 def _pieces(fit: Fit, data: bool) -> list[Buffer]:
@@ -207,7 +183,8 @@ def _check_parts_agree(fit: Fit) -> None:
         raise ValueError("the model gives no finite effect")
     if (evidence := fit.evidence) is not None:
         arms, terms = len(fit.study.arms), evidence.assignment
-        named = {one.name for region in evidence.regions for one in region.conditions}
+        found = [*(region.conditions for region in evidence.regions), *evidence.empty]
+        named = {one.name for conditions in found for one in conditions}
         if (
             evidence.heterogeneity.shape != (arms - 1, 3 if fit.study.competing else 1)
             or (terms is not None and terms.shape != (1 + patient.size, arms))

@@ -67,7 +67,6 @@ test_that("a mids is pooled as the list of its data sets is", {
 })
 
 test_that("the report holds every part, and names from the data stay text", {
-  skip_without_pandoc()
   hostile <- c("<script>alert(1)</script>", "`r stop('run')` | *a* $x$ @b \\(c\\)")
   odd <- data.frame(trial[c("time", "status", "age")], drug = hostile[trial$drug + 1])
   odd[["![x](y) <img src=x>"]] <- c("a\n# b", "</table>", "\u00e9")[factor(trial$stage)]
@@ -89,12 +88,12 @@ test_that("the report holds every part, and names from the data stay text", {
     expect_match(page, text, fixed = TRUE)
   }
   expect_no_match(page, "<script>alert|<em>a|(src|href)=\"[^d#]")
-  expect_length(gregexpr("<img src=\"data:", page)[[1]], 8)
+  expect_length(gregexpr("<img src=\"data:", page)[[1]], 9)
 
   expect_input_error(dsl_report(fit, "report.pdf"), '".html" or ".docx"')
   expect_input_error(dsl_report(fit, file.path(tempfile(), "a.html")), "folder")
   before <- file.size(file)
-  expect_input_error(dsl_report(fit, file, times = 45), "fit's times")
+  expect_input_error(dsl_report(fit, file, times = 450), "fit's times")
   expect_equal(file.size(file), before)
 })
 

@@ -9,7 +9,7 @@ test_that("print and summary give every state, and no number needed to treat alo
   )
   shown <- printed(fit)
   titles <- c(
-    event = "Fall in risk of relapse", competing = "Fall in risk of death",
+    event = "Fall in risk of relapse", competing = "Fall in risk of death without relapse",
     "event-free" = "Event-free survival difference"
   )
   for (state in names(titles)) {
@@ -19,8 +19,8 @@ test_that("print and summary give every state, and no number needed to treat alo
   }
   report <- summary(fit)
   hazard <- average_effect(fit, times = 90, measure = "hazard", state = "competing")
-  expect_shows(report, "Hazard ratio for death up to 90: %s", estimate_text(hazard, 2))
-  expect_shows(report, "Number needed to treat at 90 (risk of death)")
+  expect_shows(report, "Hazard ratio for death without relapse up to 90: %s", estimate_text(hazard, 2))
+  expect_shows(report, "Number needed to treat at 90 (risk of death without relapse)")
   p_value <- effect_modification(fit, measure = "hazard")$p.value[1]
   expect_shows(report, "(%s) on the hazard ratio scale", p_text(p_value))
   expect_equal(treatment_rule(fit)$state, "event-free")
@@ -75,7 +75,6 @@ test_that("the forest takes named groupings, and draws ratios on a log axis", {
 })
 
 test_that("a trial's report opens with its findings, shows a patient, and has no E-value", {
-  skip_without_pandoc()
   fit <- toy_fit(trial, propensity_model = 0.5, labels = list(event = "death", time = "days"))
   file <- withr::local_tempfile(fileext = ".html")
   patient <- data.frame(age = 71, marker = 1, smoker = TRUE, stage = "II")
@@ -83,13 +82,10 @@ test_that("a trial's report opens with its findings, shows a patient, and has no
   page <- gsub("\\s+", " ", paste(readLines(file, warn = FALSE), collapse = " "))
   first <- strsplit(page, '<hr class="page">', fixed = TRUE)[[1]][1]
   curves <- 100 * adjusted_survival(fit, times = 60)$estimate
-  for (text in c(
-    sprintf("At 60 days, the share alive is %.1f%% with drug = 1 and %.1f%%", curves[2], curves[1]),
-    estimate_text(average_effect(fit, times = 60), 1, 100),
-    estimate_text(average_effect(fit, times = 60, measure = "hazard"), 2)
-  )) {
-    expect_match(first, text, fixed = TRUE)
-  }
+  counts <- "At 60 days, of 100 patients given drug = 1, %.0f would be alive, against %.0f given"
+  expect_match(first, sprintf(counts, curves[2], curves[1]), fixed = TRUE)
+  hazard <- average_effect(fit, times = 60, measure = "hazard")
+  expect_match(page, estimate_text(hazard, 2), fixed = TRUE)
   expect_no_match(first, "<table|<img")
   expect_no_match(page, "E-value")
   alive <- round(100 * predict_survival(fit, patient, 60)$estimate[1])
@@ -99,6 +95,4 @@ test_that("a trial's report opens with its findings, shows a patient, and has no
     count <- lengths(gregexpr(paste0("<", tolower(kind), "[ >]"), page))
     expect_equal(numbers, paste0("<strong>", kind, " ", seq_len(count)))
   }
-  baseline <- core("baseline", fit = fit)
-  expect_equal(baseline$covariate, c("age", "marker", "smoker", rep("stage", 3)))
 })

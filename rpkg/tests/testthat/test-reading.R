@@ -120,7 +120,6 @@ test_that("every container of imputations gives the pooled fit", {
 
 test_that("the report is the same inside a document, and leaves knitr as it was", {
   skip_if_not_installed("knitr")
-  skip_without_pandoc()
   files <- file.path(withr::local_tempdir(), c("alone.html", "inside.html"))
   dsl_report(reference, files[1])
   document <- c(

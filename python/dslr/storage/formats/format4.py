@@ -1,7 +1,7 @@
 """Format 4: the records of format 3, and those that it adds or changes (docs/model-file.md)."""
 
 from dslr.data import Study
-from dslr.fitting.evidence import Evidence
+from dslr.fitting.evidence import Condition, Evidence
 from dslr.prediction.hazard_member import Hazard, HazardMember
 from dslr.prediction.layers import Layers, TrainingCurve
 from dslr.prediction.stacked_model import Bag, Outputs, StackedMember, StackedModel
@@ -23,7 +23,13 @@ SCHEMA = format3.SCHEMA | {
         landmark=float,
         late_starters=int,
     ),
-    "evidence": record(Evidence, **format3.SCHEMA["evidence"].fields, related=tuple[str, ...]),
+    "evidence": record(
+        Evidence,
+        **format3.SCHEMA["evidence"].fields,
+        related=tuple[str, ...],
+        whole=tuple[str, ...],
+        empty=tuple[tuple[Condition, ...], ...],
+    ),
     "stacked model": record(
         StackedModel,
         "edges losses",

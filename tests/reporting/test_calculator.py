@@ -11,9 +11,9 @@ from scipy.special import expit
 
 import dslr
 from dslr import storage
-from dslr.report import calculator
-from dslr.report.aggregate_evidence import with_evidence
-from dslr.report.patient_wording import fit_cautions, patient_sentences
+from dslr.reporting import calculator
+from dslr.reporting.aggregate_evidence import with_evidence
+from dslr.reporting.patient_wording import fit_cautions, patient_sentences
 
 pytestmark = pytest.mark.filterwarnings("ignore::dslr.DataWarning")
 MARKERS = ["a", "b", "c", "d"]
@@ -103,6 +103,32 @@ def test_a_trial_has_cautions_only_at_its_edges(trial):
     assert "b is missing" in said(trial, "caution", b=np.nan)
 
 
+def test_a_patient_who_cannot_exist_gets_a_caution(tmp_path):
+    data = study(n=800).assign(nodes=np.random.default_rng(2).negative_binomial(2, 0.36, 800))
+    data["over4"] = np.where((data.nodes > 4) & (data.index % 100 > 0), "yes", "no")
+    lean = saved(fit(data, covariates=["age", "nodes", "over4"]), tmp_path)
+    assert re.search("nodes above [34] and over4 = no", said(lean, "caution", nodes=9, over4="no"))
+    assert "and over4 = yes" in said(lean, "caution", nodes=1, over4="yes")
+    assert "always a whole number" in said(lean, "caution", nodes=2.5, over4="no")
+    assert said(lean, "caution", nodes=9, over4="yes") == ""
+    assert said(lean, "caution", nodes=2, over4="no", age=60.5) == ""
+
+
+def test_the_studys_own_extremes_are_inside_the_data(trial):
+    for name in ("age", *MARKERS[1:]):
+        for value in study()[name].agg(["min", "max"]):
+            assert "outside" not in said(trial, "caution", **{name: value})
+
+
+@pytest.mark.parametrize(("last", "opens"), [(5.25, "5.25"), (5.123456789, "5.123")])
+def test_the_time_opens_at_the_fits_last_with_its_unit(last, opens):
+    model = fit(study(n=300).rename(columns={"years": "os_years"}), time="os_years", times=last)
+    time = calculator.form(calculator.prepare(model), 0.95)["time"]
+    assert (time["label"], time["value"], time["hint"]) == (
+        "Time (years)", opens, f"Above 0, up to {opens}"
+    )  # fmt: skip
+
+
 def test_the_file_holds_no_patients_value_and_refuses_foreign_evidence(trial, tmp_path):
     lean = saved(trial, tmp_path)
     cuts = [one.value for region in lean.evidence.regions for one in region.conditions]
@@ -133,7 +159,13 @@ def test_heterogeneity_is_that_of_effect_modification(trial, tmp_path):
             (
                 {"time": "first", "event": "cause", "event_value": 1, "competing": 2}
                 | {"labels": {"event": "remission", "competing": "death"}, "good_event": good},
-                ["be event-free", "have had remission", "have died without remission"],
+                ["have had remission", "have died without remission", "be alive without remission"]
+                if good
+                else [
+                    "be alive without remission",
+                    "have had remission",
+                    "have died without remission",
+                ],
             )
             for good in (False, True)
         ),
@@ -154,6 +186,11 @@ def test_the_sentences_add_up_and_point_the_right_way(arguments, outcomes):
         return 0 if words == "no difference" else int(words.split()[0]) * (1 - 2 * ("few" in words))
 
     states = ["event-free", "event", "competing"][: len(outcomes)]
+    if outcomes[0] == "have had remission":
+        states, curves = np.roll(states, -1), np.roll(curves, -1, axis=1)
+    wanted = arguments.get("good_event")
+    lead = f"new is {'worse' if wanted else 'better'} than old. Of 100"  # it lowers the hazard
+    assert lead in said(model, "result").partition("That is")[0]
     for (old, _, new, *change), exact, state in zip(found, curves.T, states, strict=True):
         change, low, high = map(signed, change)
         assert np.abs([int(old), int(new)] - exact).max() < 0.67
@@ -192,7 +229,7 @@ def test_delayed_entry_is_said_and_bounds_the_time():
     data = study().assign(entry=lambda d: 1 + (d.index % 4) / 4).query("entry < years")
     model = calculator.prepare(fit(data, covariates=["age"], entry="entry"))
     assert "who had no event by 1 year, at 5 years" in said(model, "result")
-    assert read(model, time="0.5")["problems"] == ["Time: enter a time above 1, up to 5."]
+    assert read(model, time="0.5")["problems"] == {"time": "Time: enter a time above 1, up to 5."}
 
 
 def test_stored_fits_say_what_they_cannot_tell():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dslr.base import arguments
 from dslr.base.arrays import Array
-from dslr.comparison.states import DEATH, State, drawn_states
+from dslr.comparison.states import State, drawn_states
 from dslr.data import Study
 from dslr.data.containers import as_pandas
 from dslr.data.frames import Frame
@@ -17,11 +17,14 @@ from dslr.errors import each_once
 from dslr.fitting.evidence import Condition
 from dslr.fitting.result import Fit, check_fit
 from dslr.questions.natural_frequencies import drawn_curves, frequencies
-from dslr.report.aggregate_evidence import as_floats, unlikely_arms, with_evidence
+from dslr.reporting.aggregate_evidence import as_floats, unlikely_arms, with_evidence
+from dslr.reporting.outcomes import VERDICTS, by_importance, joined, more, outcome, topic
 
 FOR_RESEARCH = (
     "For research only. This model has not been approved for decisions about a patient's care."
 )
+
+_LEANING = 0.15  # the most of an interval that lies on the other side of 0
 
 
 class Counts(NamedTuple):
@@ -44,12 +47,16 @@ def patient_sentences(fit: Fit, newdata: Any, time: float, level: float = 0.95) 
         (row, kind, text)
         for place, row in enumerate(newdata.index)
         for kind, texts in (
-            ("result", result_sentences(fit.study, counts, place, time, level)),
+            ("result", _in_turn(results(fit.study, counts, place, time, level))),
             ("caution", cautions[place]),
         )
         for text in texts
     ]
     return pd.DataFrame(rows, columns=["row", "kind", "text"])
+
+
+def _in_turn(found: list["Result"]) -> list[str]:
+    return [text for one in found for text in (*(text for _, text in one.verdicts), *one.sentences)]
 
 
 def counts_at(fit: Fit, newdata: pd.DataFrame, time: float, level: float) -> Counts:
@@ -64,45 +71,44 @@ def counts_at(fit: Fit, newdata: pd.DataFrame, time: float, level: float) -> Cou
     return Counts(patients, change)
 
 
-def result_sentences(
-    study: Study, counts: Counts, patient: int, time: float, level: float
-) -> list[str]:
-    """For each state: the count in each arm, then each arm against the control."""
-    (control, *others), sentences = study.arm_names, []
+class Result(NamedTuple):
+    state: State
+    verdicts: list[tuple[str, str]]  # for each arm: "better", "worse" or "unclear", and a sentence
+    sentences: list[str]  # the count in each arm, then each arm against the control
+
+
+def results(study: Study, counts: Counts, patient: int, time: float, level: float) -> list[Result]:
+    """For each state, the one that matters most first."""
+    (control, *others), found = study.arm_names, []
     who = "patients like this one"
     if study.first_entry:
         who += f" who had no event by {study.when(study.first_entry)}"
-    for place, state in enumerate(drawn_states(study)):
+    for state in by_importance(study):
+        place, verdicts = drawn_states(study).index(state), []
         first, *rest = counts.patients[0, patient, :, place]
         each = [f"about {first} {outcome(study, state)} with {control}"]
         each += [f"{count} with {name}" for count, name in zip(rest, others, strict=True)]
-        sentences.append(f"Of 100 {who}, at {study.when(time)} {_and(each)}.")
+        sentences = [f"Of 100 {who}, at {study.when(time)} {joined(each)}."]
         for arm, name in enumerate(others, 1):
             change, low, high = counts.change[:, patient, arm, place]
-            size = f"{_more(change)} with {name} than" if change else f"as many with {name} as"
-            span = f"{_more(low)} to {_more(high)}" if low < high else f"about {_more(low)}"
-            caveat = " There may be little or no difference." if low <= 0 <= high else ""
-            sentences.append(
-                f"That is {size} with {control} ({100 * level:g}% interval: {span}).{caveat}"
-            )
-    return sentences
+            size = f"{more(change)} with {name} than" if change else f"as many with {name} as"
+            span = f"{more(low)} to {more(high)}" if low < high else f"about {more(low)}"
+            sentences.append(f"That is {size} with {control} ({100 * level:g}% interval: {span}).")
+            if not state.is_mixed:
+                verdicts.append(_verdict(study, state, name, low, high))
+        found.append(Result(state, verdicts, sentences))
+    return found
 
 
-def outcome(study: Study, state: State, within: bool = True) -> str:
-    """What is true of the patients in a state, or of those outside it."""
-    if not study.competing:
-        if state.entered != within:
-            return f"would be {state.free}"
-        had = "died" if state.free == "alive" else f"had {state.event or 'the event'}"
-        return f"would have {had}"
-    if not state.entered:
-        return "would be event-free"
-    (other,) = (one.event for one in drawn_states(study) if one.entered and one != state)
-    if str(state.event).casefold() in DEATH:
-        return f"would have died without {other}"
-    return f"would have had {state.event}" + (
-        " first" if str(other).casefold() not in DEATH else ""
-    )
+def _verdict(study: Study, state: State, name: str, low: int, high: int) -> tuple[str, str]:
+    """From the limits of the change in the state's count."""
+    control, subject = study.arm_names[0], f"For {topic(study, state)},"
+    word = VERDICTS[(1 if low + high > 0 else -1) * state.sign * (-1 if state.entered else 1)]
+    if low * high > 0:
+        return word, f"{subject} {name} is {word} than {control}."
+    if min(-low, high) < _LEANING * (high - low):
+        return "unclear", f"{subject} {name} may be {word} than {control}, but that is not certain."
+    return "unclear", f"{subject} there is no clear difference between {name} and {control}."
 
 
 def patient_cautions(fit: Fit, newdata: pd.DataFrame) -> list[list[str]]:
@@ -115,7 +121,7 @@ def patient_cautions(fit: Fit, newdata: pd.DataFrame) -> list[list[str]]:
         outside = set()
         for one in encoder.variables:
             value, label = values[one.name][row], study.column_label(one.name)
-            if value < one.low or value > one.high:
+            if one.is_outside(value):
                 outside.add(one.name)
                 yield (
                     f"This patient lies outside the data: {label} is {number(value)}, and the "
@@ -124,6 +130,16 @@ def patient_cautions(fit: Fit, newdata: pd.DataFrame) -> list[list[str]]:
                 )
             elif np.isnan(value) and not one.had_missing:
                 yield f"{label} is missing, which it never was in the study. Its mean was used."
+            elif value % 1 > 0 and fit.evidence and one.name in fit.evidence.whole:
+                yield f"{label} is {number(value)}, but was always a whole number in the study."
+        for pair in fit.evidence.empty if fit.evidence else ():
+            if all(one.holds(values[one.name][row]) for one in pair):
+                both = joined([_worded(fit, one) for one in pair])
+                yield (
+                    f"Hardly any patient in the study had {both}. Check that these can go "
+                    "together, since the result rests on no such patients."
+                )
+                break
         arms_by_reason: dict[str, list[str]] = {}
         for arm, name in enumerate(study.arm_names):
             met = [
@@ -134,12 +150,12 @@ def patient_cautions(fit: Fit, newdata: pd.DataFrame) -> list[list[str]]:
             ]
             new = [each for each in met if not {one.name for one in each} <= outside]
             if new or (unlikely[row, arm] and not met):
-                why = "with " + _and([_worded(fit, one) for one in new[0]]) if new else ""
+                why = "with " + joined([_worded(fit, one) for one in new[0]]) if new else ""
                 arms_by_reason.setdefault(why or "like this one", []).append(name)
         for why, names in arms_by_reason.items():
             yield (
-                f"Hardly any patient {why} had {_and(names, 'or')} in the study, so the result for "
-                f"{'that arm' if len(names) == 1 else 'those arms'} rests on the model's "
+                f"Hardly any patient {why} had {joined(names, 'or')} in the study, so the result "
+                f"for {'that arm' if len(names) == 1 else 'those arms'} rests on the model's "
                 "assumptions more than on data."
             )
 
@@ -159,8 +175,8 @@ def fit_cautions(fit: Fit) -> list[str]:
     p_values, states = evidence.heterogeneity, drawn_states(study)
     none = "The fit found no evidence that the effect of treatment differs between patients"
     noise = "A larger or smaller effect for this patient than for others may be noise."
-    cautions = ["The fit could not test whether effects differ between patients."]
-    cautions *= bool(np.isnan(p_values).any())
+    untested = "The fit could not test whether effects differ between patients."
+    cautions = [untested] if np.isnan(p_values).any() else []
     if (p_values >= 0.05).all():
         least = f"{'p' if p_values.size == 1 else 'smallest p'} = {p_values.min():.2f}"
         return [f"{none} ({least}). {noise}"]
@@ -170,7 +186,7 @@ def fit_cautions(fit: Fit) -> list[str]:
         + f"(p = {p_values[arm, place]:.2f})"
         for arm, place in np.argwhere(p_values >= 0.05)
     ]
-    return cautions + ([f"{none} {_and(which, 'or')}. {noise}"] if which else [])
+    return cautions + ([f"{none} {joined(which, 'or')}. {noise}"] if which else [])
 
 
 def number(value: float) -> str:
@@ -183,13 +199,5 @@ def _worded(fit: Fit, condition: Condition) -> str:
         return f"{label} {'not known' if math.isnan(value) else 'known'}"
     levels = fit.encoder.variable(condition.name).levels
     relation = {"<": "below", ">": "above"}.get(condition.relation, "=")
-    return f"{label} {relation} {levels[int(value)] if levels else number(value)}"
-
-
-def _more(change: int) -> str:
-    return f"{abs(change)} {'more' if change > 0 else 'fewer'}" if change else "no difference"
-
-
-def _and(items: list[str], word: str = "and") -> str:
-    *first, last = items
-    return f"{', '.join(first)} {word} {last}" if first else last
+    shown = levels[int(value)] if levels else number(value)
+    return f"{label} {relation} {fit.study.value_label(condition.name, shown)}"

@@ -22,6 +22,7 @@ from dslr.questions.effect_modification import modification_table
 
 _FEW_PATIENTS = 5
 _MOST_CUTS, _MOST_PAIRED, _MOST_REGIONS = 40, 500, 8
+_MOST_FIELDS, _MOST_EMPTY, _EXPECTED = 100, 300, 12
 
 
 def with_evidence(fit: Fit) -> Fit:
@@ -51,8 +52,12 @@ def with_evidence(fit: Fit) -> Fit:
                 found += [(tail,) for tail in _thin_tails(one.name, values[one.name], given)]
         regions += [Region(arm, each) for each in dict.fromkeys(found)]
     assignment = _assignment(take_columns(cohort.x, encoder.modifier_columns), cohort.arm, shares)
+    whole = tuple(name for name, own in values.items() if not (_known(own) % 1).any())
     evidence = Evidence(
-        _heterogeneity(fit), tuple(regions), assignment, tuple(discrete), related_covariates(fit)
+        *(_heterogeneity(fit), tuple(regions), assignment, tuple(discrete)),
+        related=related_covariates(fit),
+        whole=whole,
+        empty=_empty_pairs(conditions, values) if len(values) <= _MOST_FIELDS else (),
     )
     return replace(fit, evidence=evidence)
 
@@ -155,6 +160,29 @@ def _lopsided_regions(
         rest = ~inside[:, best].all(axis=1)
         inside, given = inside[rest], given[rest]
     return found
+
+
+def _empty_pairs(
+    conditions: list[Condition], values: dict[str, Array]
+) -> tuple[tuple[Condition, ...], ...]:
+    """On two covariates: hardly anyone meets both, though many would were the two unrelated."""
+    if not conditions:
+        return ()
+    rows = spread_out(len(values[conditions[0].name]), SCAN_ROWS)
+    inside = np.array([one.holds(values[one.name][rows]) for one in conditions], np.float32)
+    both, size = inside @ inside.T, inside.sum(axis=1)
+    names = np.array([one.name for one in conditions])
+    level = np.array([one.relation == "=" for one in conditions])
+    expected = np.outer(size, size) / len(rows) * (names[:, None] < names)
+    # A flag that is cut from a count is sometimes miscoded.
+    expected *= both <= np.minimum(expected / 20, _FEW_PATIENTS - 1) * (level[:, None] | level)
+    within = (both == size[:, None]) & (names[:, None] == names)
+    found: list[tuple[Condition, ...]] = []
+    while len(found) < _MOST_EMPTY and expected.max() > _EXPECTED:
+        first, second = np.unravel_index(expected.argmax(), expected.shape)
+        expected[np.ix_(within[:, first], within[:, second])] = 0
+        found.append((conditions[first], conditions[second]))
+    return tuple(found)
 
 
 def _assignment(x: Array, arm: Array, shares: Array) -> Array | None:

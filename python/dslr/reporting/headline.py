@@ -23,6 +23,12 @@ from dslr.questions.effect_ranking import effect_ranking
 _FEW_TIMES = 5
 
 
+def spread_times(times: Array) -> Array:
+    """A few of them, ending with the last."""
+    times = np.unique(times)
+    return np.array([part[-1] for part in np.array_split(times, min(len(times), _FEW_TIMES))])
+
+
 @each_once()
 def headline(
     fit: Fit, level: float = 0.95, times: Any = None, target: str = "all", full: bool = False
@@ -32,10 +38,7 @@ def headline(
     With `full`, also what summary() adds.
     """
     comparisons = compare(fit, "print()", target=target)
-    if times is None:
-        times = np.unique(fit.times)
-        times = np.array([part[-1] for part in np.array_split(times, min(len(times), _FEW_TIMES))])
-    scored, columns = at_times(comparisons, times)
+    scored, columns = at_times(comparisons, spread_times(fit.times) if times is None else times)
     chosen = scored[0].times[columns]
     # The band is that of all the fit's times.
     scored, every = at_times(comparisons, np.append(fit.times, np.setdiff1d(chosen, fit.times)))

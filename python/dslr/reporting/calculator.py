@@ -7,7 +7,7 @@ each one's levels, or "number" or "text". `computed` names those terms' own colu
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,15 +21,15 @@ from dslr.errors import InputError, recorded_warnings
 from dslr.fitting.result import Fit, check_fit
 from dslr.plots import chart
 from dslr.questions.natural_frequencies import drawn_curves
-from dslr.report import patient_wording as wording
-from dslr.report.aggregate_evidence import with_evidence
-from dslr.report.patient_wording import number
+from dslr.reporting import patient_wording as wording
+from dslr.reporting.aggregate_evidence import with_evidence
+from dslr.reporting.outcomes import by_importance, outcome, rounded_down, with_time_unit
+from dslr.reporting.patient_wording import number
 
 Sources = Mapping[str, str | Sequence[str]]
 
 _CURVE_TIMES = 61
 _ABSURD = 0.5  # of the training range, beyond either end
-_UNITS = "hours", "days", "weeks", "months", "years"
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _NOT_KNOWN = "Not known"
@@ -49,13 +49,8 @@ class Field:
 
 def prepare(fit: Fit, unit: str | None = None) -> Fit:
     """What the calculator answers from. It holds no patient, so none can reach a browser."""
-    study = check_fit(fit).study
-    PatientModel.of_curves(fit, [])  # refuses a fit that has no curve for each arm
-    unit = unit or ("days" if study.in_days else study.time.lower())
-    if "time" not in study.labels and unit in _UNITS:
-        names, texts = (*study.label_names, "time"), (*study.label_texts, unit)
-        study = replace(study, label_names=names, label_texts=texts)
-    return replace(with_evidence(fit).without_patients(), study=study)
+    PatientModel.of_curves(check_fit(fit), [])  # refuses a fit that has no curve for each arm
+    return with_time_unit(with_evidence(fit).without_patients(), unit)
 
 
 def form(
@@ -71,6 +66,10 @@ def form(
         f"The fit does not know which values {label} had in the study. Check what you enter."
         for label in unchecked
     ]
+    if fit.warnings:
+        cautions.append(
+            "The study's data raised warnings that may weaken this result. Ask a statistician."
+        )
     ticks = chart.round_ticks(study.first_entry, end)
     unit = study.labels.get("time", study.time)
     return {
@@ -91,8 +90,9 @@ def form(
             else f"Time ({unit})"
             if unit.isalpha()
             else unit,
-            "hint": _time_range(fit).capitalize(),
-            "value": number(end if float(f"{end:.4g}") == end else min(ticks[-1], end)),
+            "hint": _time_range(fit).capitalize()
+            + ("" if "time" in study.labels else ", in the study's unit"),
+            "value": number(rounded_down(end, 4)),
             "limits": [study.first_entry, end],
             "ticks": ticks,
         },
@@ -102,6 +102,7 @@ def form(
         "research": wording.FOR_RESEARCH,
         "cautions": cautions,
         "warnings": fit.warnings,
+        "technical": fit.notes,
         "notes": [
             f"The model was fitted to {sum(study.patients):,} patients: "
             + ", ".join(
@@ -109,9 +110,9 @@ def form(
                 for count, name in zip(study.patients, study.arm_names, strict=True)
             )
             + ".",
-            *fit.notes,
             f"A {percent} interval is for the average among patients like this one. It does not "
-            "say what will happen to one person, and does not allow for unmeasured confounding.",
+            "say what will happen to one person. Unless treatment was randomised, the arms may "
+            "also differ in ways that were not recorded.",
             "The arms' intervals can overlap where the difference between them is clear.",
         ],
     }
@@ -125,10 +126,10 @@ def read(
     sources: Sources | None = None,
     computed: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """The patient and the time, or what is wrong with them. A choice comes as its position."""
+    """The patient and the time, or what is wrong, by input. A choice comes as its position."""
     fields, patient, shown = _fields(fit, sources, computed), {}, []
-    blank, problems, moment = [], [], math.nan
-    for field, typed, ticked in zip(fields, entries, unknown, strict=True):
+    blank, problems, moment = [], {}, math.nan
+    for place, (field, typed, ticked) in enumerate(zip(fields, entries, unknown, strict=True), 1):
         typed, ticked = typed.strip(), bool(ticked) and field.optional
         if not typed and not ticked:
             blank.append(field.label)
@@ -137,13 +138,13 @@ def read(
             patient[field.name], text = _value(field, typed, ticked)
             shown.append(f"{field.label}: {text}")
         except InputError as error:
-            problems.append(f"{field.label}: {error}")
+            problems[f"field{place}"] = f"{field.label}: {error}"
     try:
         moment = _number(time.strip())
         if not fit.study.first_entry < moment <= fit.times.max() * (1 + 1e-9):
             raise InputError(f"enter a time {_time_range(fit)}.")
     except InputError as error:
-        problems.append(f"Time: {error}")
+        problems["time"] = f"Time: {error}"
     if blank or problems:
         return {"problems": problems, "blank": blank}
     # A modifier that nobody had a value of has no field.
@@ -161,27 +162,27 @@ def answer(fit: Fit, patient: pd.DataFrame, time: float, level: float) -> dict[s
         counts = wording.counts_at(fit, patient, time, level)
         curves = 100 * drawn_curves(fit, patient, times, level)[:, 0]
         (cautions,) = wording.patient_cautions(fit, patient)
-    sentences, panels = wording.result_sentences(study, counts, 0, time, level), {}
+    panels: dict[str, dict[str, Any]] = {}
     # All states share one scale, so that none looks larger than it is.
     reach = np.abs(curves - np.array([[0 if one.entered else 100] for one in states])).max()
-    for place, state in enumerate(states):
-        own, arms = curves[:, :, place], len(study.arms)
+    for state, verdicts, sentences in wording.results(study, counts, 0, time, level):
+        own = curves[:, :, place := states.index(state)]
         limits = chart.percent_range(100 - reach, reach, state.entered)
         count, low, high = counts.patients[:, 0, :, place]
         panels[state.name] = {
-            "label": state.label[0].upper() + state.label[1:],
-            "outcome": wording.outcome(study, state),
-            "sentences": sentences[place * arms : (place + 1) * arms],
+            "label": f"Patients who {outcome(study, state)}",
+            "verdicts": pd.DataFrame(verdicts, columns=["kind", "text"]),
+            "sentences": sentences,
             "counts": pd.DataFrame({"count": count, "low": low, "high": high}),
             "curves": dict(zip(("estimate", "low", "high"), own, strict=True)),
             "limits": limits,
             "ticks": chart.round_ticks(*limits),
         }
-    people = {one.name: counts.patients[0, 0, :, place] for place, one in enumerate(states)}
-    outcomes = [wording.outcome(study, one) for one in states]
+    people = {name: panel["counts"]["count"] for name, panel in panels.items()}
+    outcomes = [outcome(study, one) for one in by_importance(study)]
     if not study.competing:
         people["others"] = 100 - counts.patients[0, 0, :, 0]
-        outcomes.append(wording.outcome(study, states[0], within=False))
+        outcomes.append(outcome(study, states[0], within=False))
     return {
         "when": study.when(time),
         "cautions": cautions,
@@ -210,11 +211,12 @@ def _of_variable(fit: Fit, one: Variable, label: str) -> list[Field]:
     if math.isnan(one.typical):
         return []
     if one.levels is not None:
-        return [_choice(one.name, label, one.levels, one.levels, one.had_missing)]
+        choices = [fit.study.value_label(one.name, level) for level in one.levels]
+        return [_choice(one.name, label, choices, one.levels, one.had_missing)]
     # Only a variable with two values, or a factor, has its mode as its typical value.
     binary = one.profile == (one.low, one.high) and one.typical in one.profile
     if binary or one.name in (*fit.encoder.factors, *getattr(fit.evidence, "discrete", ())):
-        choices = list(map(number, one.profile))
+        choices = [fit.study.value_label(one.name, number(value)) for value in one.profile]
         return [_choice(one.name, label, choices, one.profile, one.had_missing)]
     return [Field(one.name, label, "number", low=one.low, high=one.high, optional=one.had_missing)]
 
@@ -237,11 +239,13 @@ def _hint(field: Field) -> str:
     if field.kind == "text":
         return "Spelt exactly as in the study's data"
     known = not math.isnan(field.low)
-    return f"Study: about {number(field.low)} to {number(field.high)}" if known else ""
+    return f"Study: about {field.low:.6g} to {field.high:.6g}" if known else ""
 
 
 def _time_range(fit: Fit) -> str:
-    return f"above {number(fit.study.first_entry)}, up to {number(fit.times.max())}"
+    return (
+        f"above {number(fit.study.first_entry)}, up to {number(rounded_down(fit.times.max(), 4))}"
+    )
 
 
 def _value(field: Field, typed: str, ticked: bool) -> tuple[str | float, str]:

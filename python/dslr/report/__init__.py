@@ -1,1 +1,0 @@
-"""What R's print, report and calculator say, as plain data and sentences."""

@@ -1,0 +1,1 @@
+"""What the report, the calculator and R's print() say."""
