@@ -96,8 +96,9 @@
 #' fit
 #' predict(fit, patients[1:3, ])
 #' @export
-dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, event_value = NULL,
-                method = "stable", folds = 5, survival_model = "cox", censoring_model = "cox",
+dsl <- function(formula, data, treatment = treatment_time, ..., times = NULL, treated = NULL,
+                event_value = NULL, method = "stable", folds = 5,
+                survival_model = "cox", censoring_model = "cox",
                 propensity_model = "logistic", network = NULL, min_propensity = NULL,
                 min_censoring = NULL, weights = NULL, cluster = NULL, intervals = FALSE,
                 seed = NULL, n_jobs = NULL, progress = NULL, scheduler = NULL, repeats = NULL,
@@ -106,7 +107,6 @@ dsl <- function(formula, data, treatment, ..., times = NULL, treated = NULL, eve
                 treatment_time = NULL, landmark = NULL) {
   refuse_extra_arguments(...)
   treatment_time <- column_name(treatment_time, "treatment_time", optional = TRUE)
-  if (missing(treatment)) treatment <- treatment_time
   treatment <- column_name(treatment, "treatment")
   weights <- column_name(weights, "weights", optional = TRUE)
   cluster <- column_name(cluster, "cluster", optional = TRUE)

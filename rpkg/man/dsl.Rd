@@ -7,7 +7,7 @@
 dsl(
   formula,
   data,
-  treatment,
+  treatment = treatment_time,
   ...,
   times = NULL,
   treated = NULL,

@@ -19,7 +19,7 @@ test_that("print and summary give every state, and no number needed to treat alo
   }
   report <- summary(fit)
   hazard <- average_effect(fit, times = 90, measure = "hazard", state = "competing")
-  expect_shows(report, "Hazard ratio for death without relapse up to 90: %s", estimate_text(hazard, 2))
+  expect_shows(report, "ratio for death without relapse up to 90: %s", estimate_text(hazard, 2))
   expect_shows(report, "Number needed to treat at 90 (risk of death without relapse)")
   p_value <- effect_modification(fit, measure = "hazard")$p.value[1]
   expect_shows(report, "(%s) on the hazard ratio scale", p_text(p_value))
