@@ -1,4 +1,4 @@
-"""The default's error against that of grf and of the NFT-BART learners, on the same draws."""
+"""The default's error against that of grf, the NFT-BART learners and a lasso, on the same draws."""
 
 import warnings
 from importlib.util import find_spec
@@ -12,6 +12,7 @@ from benchmarks import runner, tables
 from benchmarks.accuracy_report import paired_ratio
 from benchmarks.cohorts import PATIENT_DESIGNS
 from benchmarks.comparators import grf, nftbart, rscript
+from benchmarks.comparators.lasso import lasso_cox
 from benchmarks.nonlinear import NONLINEAR_DESIGNS
 from benchmarks.problem import draw
 from dslr.simulation import PAPER_DESIGNS
@@ -39,6 +40,9 @@ def measure(task: runner.Task) -> dict[str, float]:
             for name, estimate in nftbart.learners(problem, times, chain).items()
             for metric, value in problem.errors(estimate, times).items()
         }
+
+    if task.learner == "lasso":
+        return problem.errors(lasso_cox(problem, times), times)
 
     # grf fits one time at once, so replicates take turns at the first, the middle and the last.
     turn = [[0, N_TIMES // 2, -1][task.replicate % 3]]
@@ -80,6 +84,17 @@ def rivals_table(results: pd.DataFrame) -> str:
     return tables.markdown(["design", *ratios], [*rows, ["**the default is lower in**", *lower]])
 
 
+def lasso_table(results: pd.DataFrame) -> str:
+    mse = results.pivot_table("mse", "design", "learner")
+    ratios = mse["stable"] / mse["lasso"]
+    rows = [
+        [name, len(own), _text(np.exp(np.log(own).mean())), _text(own.max()), own.idxmax()]
+        for name, designs in GROUPS.items()
+        if len(own := ratios.reindex(designs).dropna())
+    ]
+    return tables.markdown(["designs", "number", "geometric mean", "largest", "in"], rows)
+
+
 def nftbart_table(results: pd.DataFrame) -> str:
     published = pd.read_csv(Path(__file__).with_name("published.csv"), comment="#")
     published = published[published["n_times"] == N_TIMES].set_index(["metric", "learner"])
@@ -96,18 +111,21 @@ def nftbart_table(results: pd.DataFrame) -> str:
 def main() -> None:
     options = runner.parser(__doc__).parse_args()
     absent = [package for package in ("grf", "nftbart") if not rscript.is_installed(package)]
-    if not find_spec("sksurv") and "nftbart" not in absent:
-        absent.append("nftbart")
+    if not find_spec("sksurv"):
+        absent = [*dict.fromkeys([*absent, "nftbart", "lasso"])]
     if absent:
         print(f"Skipped, for want of the R package or of scikit-survival: {', '.join(absent)}")
     tasks = []
     for design in PATIENT_DESIGNS:
         chains = REPLICATES if design in PAPER_DESIGNS else 1
-        tasks += runner.grid([design], {"stable": REPLICATES, "grf": REPLICATES, "nftbart": chains})
+        counts = dict.fromkeys(["stable", "grf", "lasso"], REPLICATES) | {"nftbart": chains}
+        tasks += runner.grid([design], counts)
     results = runner.run("rivals", measure, [t for t in tasks if t.learner not in absent], options)
     # A table without results is left as it stands.
     learners = set(results["learner"])
-    if "stable" in learners and len(learners) > 1:
+    if {"stable", "lasso"} <= learners:
+        tables.publish("lasso", lasso_table(results))
+    if "stable" in learners and learners & {"grf", "nftbart"}:
         tables.publish("rivals", rivals_table(results))
     if "nftbart" in learners:
         tables.publish("nftbart", nftbart_table(results))
