@@ -39,6 +39,7 @@ def test_it_equals_the_cohort_built_by_hand(fit):
     pd.testing.assert_frame_equal(dslr.average_effect(fit), dslr.average_effect(by_hand))
     pd.testing.assert_frame_equal(dslr.predict(fit).dropna(), dslr.predict(by_hand))
     assert (dslr.predict_survival(fit, DATA.head(2), times=1).estimate == 1).all()
+    assert not dslr.average_effect(fit, times=0.5).filter(like="conf").any(axis=None)
     no_column = at_landmark(treatment=None)
     assert no_column.study.arms == ("untreated", "treated")
     pd.testing.assert_frame_equal(dslr.average_effect(no_column), dslr.average_effect(fit))

@@ -34,7 +34,9 @@ def test_every_link_in_the_manual_leads_to_a_file():
 
 
 def test_the_manuals_way_to_impute_keeps_a_modifier(tmp_path, r_libraries):
-    (recipe,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/inference.md").read_text(), re.DOTALL)
+    (recipe,) = re.findall(
+        r"```r\n(patients.*?)```", (ROOT / "docs/inference.md").read_text(), re.DOTALL
+    )
     script = f"""
         library(dslr)
         set.seed(1)

@@ -107,6 +107,7 @@ def test_the_studys_own_patients_give_its_own_average(design):
 def test_the_targets_weights_count():
     fit = dslr.fit(DATA.assign(w=1.0), **QUICK, weights="w")
     weighted = people(6000, 4).assign(w=lambda table: np.exp(0.8 * table.b))
+    weighted.loc[0, "w"] = 0
     near(dslr.average_effect(fit, newdata=weighted), np.subtract(*curves(TARGET, 4)), 0.025)
 
 
@@ -125,6 +126,7 @@ def test_patients_unlike_the_study_are_named():
         ({"target": "treated"}, "both say whom"),
         ({"measure": "hazard"}, "`newdata` has none"),
         ({"newdata": TARGET.head(3)}, "at least 10 patients"),
+        ({"newdata": TARGET.assign(b=np.nan)}, "`b` is missing for every"),
         ({"newdata": TARGET[["a"]]}, "no column `b`, `c`"),
     ],
 )

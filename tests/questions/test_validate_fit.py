@@ -125,3 +125,28 @@ def test_the_risk_calibration_plot_shows_a_cohort_at_higher_risk(result):
     assert len(same) == 10 and same.x.is_monotonic_increasing and np.ptp(same.y) > 30
     assert (abs(same.y - same.x) < 10).all() and (faster.y - faster.x).mean() > 12
     assert dslr.plot(result, "risk_calibration").axes[0].get_xlabel().startswith("Predicted risk")
+
+
+@pytest.mark.filterwarnings("ignore::dslr.DataWarning")
+def test_a_second_cohort_may_order_its_arms_otherwise_or_lack_the_competing_event():
+    first, second = (dslr.simulate_data("combined", 1200, seed=seed) for seed in (1, 2))
+    result = fit(first, times=[3], folds=2, covariates=["age", "stage"], **first.arguments)
+    turned = second.data.assign(treatment=pd.Categorical(second.data.treatment, [0, 2, 1]))
+    plain, other = (
+        dslr.treatment_rule(result, newdata=data).value for data in (second.data, turned)
+    )
+    assert np.ptp(plain.estimate) > 0.05
+    np.testing.assert_allclose(other.estimate, plain.estimate, atol=0.01)
+    one_cause = second.data[second.data.event < 2]
+    with pytest.raises(dslr.InputError, match='only the `state` "event"'):
+        dslr.treatment_rule(result, newdata=one_cause)
+    assert dslr.treatment_rule(result, state="event", newdata=one_cause).by_state is None
+
+
+def test_a_rival_about_other_outcomes_or_trained_on_the_judges_is_named(result):
+    data = FIRST.data.assign(event=1 - FIRST.data.event)
+    with pytest.raises(dslr.InputError, match="arms or outcomes"):
+        dslr.validate_fit(result, rivals={"other": fit(FIRST, data, times=TIMES, folds=2)})
+    second = SECOND.data.head(400)
+    with pytest.warns(dslr.DataWarning, match='rival "own": 400 of the 400 patients'):
+        dslr.validate_fit(result, second, {"own": fit(SECOND, second, times=TIMES, folds=2)})

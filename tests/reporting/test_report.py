@@ -103,6 +103,18 @@ def test_a_wanted_event_leads_and_a_modifier_of_the_competing_one_is_found():
     assert not re.search("event-free|free of discharge", text)
 
 
+def test_the_confounder_needed_is_that_of_the_leading_outcome():
+    data = trial(lambda d: -0.6)
+    data["died"] *= 1 + (data.index % 3 == 0) * (1 + (data.drug == "new")) // 2
+    result = fit(data, event_value=1, competing=2, propensity_model="logistic", labels=None)
+    free, event = (
+        dslr.effect_sensitivity(result, times=6, state=state).e_value_limit.item()
+        for state in ("event-free", "event")
+    )
+    assert re.search(f"for avoiding both events at time 6, .* {free:.2f}-fold", findings(result, 6))
+    assert event > free + 0.5
+
+
 def test_the_page_stands_alone_and_keeps_text_as_text(tmp_path):
     data = trial(lambda d: -0.5, 600)
     data.loc[0, "months"], data["drug"] = np.nan, data.drug.replace("new", HOSTILE)
@@ -168,7 +180,7 @@ def test_example_patients_could_exist_though_a_few_rows_are_miscoded():
     [
         {"covariates": []},
         {"method": "paper", "times": None, "network": dslr.Network(epochs=2)},
-        {"treatment_time": "wait", "landmark": 1, "propensity_model": "logistic", "times": None},
+        {"treatment_time": "wait", "landmark": 1, "times": None},
         {"good_event": True, "modifiers": ["age"], "weights": "weight", "strata": "frail"},
     ],
 )
@@ -179,7 +191,12 @@ def test_every_kind_of_fit_has_a_report(options):
     assert (
         "new is worse than old" if "good_event" in options else "new is better than old"
     ) in text
-    assert ("landmark of 1 month" in text) == ("landmark" in options) and " nan" not in text
+    assert (
+        ("landmark of 1 month" in text)
+        == ("landmark" in options)
+        == ("randomised study" not in text)
+    )
+    assert " nan" not in text
 
 
 @pytest.mark.parametrize("name", ["format-1", "format-2-study", "format-3-imputed"])

@@ -4,11 +4,22 @@ import numpy as np
 
 from dslr.base.arrays import Array
 from dslr.data import Cohort, Encoder, Study, support
+from dslr.data.frames import Frame
 from dslr.errors import InputError, warn
 
 _SOME, _MOST = 0.05, 0.5  # of the target
 _FALSE_ALARM = 1e-3
 _FEW_EFFECTIVE = 20
+
+
+def refuse_unknown_covariates(target: Frame, encoder: Encoder) -> None:
+    target.require(encoder.names)
+    for one in encoder.variables:
+        if not np.isnan(one.typical) and one.read(target[one.name]).missing().all():
+            raise InputError(
+                f"`{one.name}` is missing for every patient in `newdata`, so how they differ from "
+                "the study in it is not known. Fill it in, or fit again without it."
+            )
 
 
 def check_target(both: Cohort, odds: Array, encoder: Encoder, study: Study) -> None:

@@ -9,12 +9,13 @@ import pandas as pd
 from dslr.base.arrays import Array, mean_of
 from dslr.base.wording import label_text, listed, rows_where
 from dslr.comparison import compare
+from dslr.comparison.scored_set import ScoredSet
 from dslr.comparison.selection import prediction_times
 from dslr.comparison.subgroups import aligned
 from dslr.comparison.validation import Validation
-from dslr.data import Cohort
+from dslr.data import Cohort, Study
 from dslr.data.containers import as_pandas
-from dslr.errors import InputError, spell
+from dslr.errors import InputError, recorded_warnings, spell, warn
 from dslr.fitting.result import Fit
 
 
@@ -32,12 +33,17 @@ def named_rivals(rivals: object) -> dict[str, Any]:
 def rival_effects(name: str, rival: Any, judge: Validation, asked: Array, times: Array) -> Array:
     """(patients, times). A matrix has a column for each of the `asked` times, which hold them."""
     try:
-        if isinstance(rival, Fit):
-            return _of_fit(rival, judge, times)
-        places = np.abs(asked - times[:, None]).argmin(axis=1)
-        return _of_matrix(rival, judge.comparison.sets[0].cohort, asked)[:, places]
+        with recorded_warnings(hold=True) as raised:
+            if isinstance(rival, Fit):
+                effects = _of_fit(rival, judge, times)
+            else:
+                places = np.abs(asked - times[:, None]).argmin(axis=1)
+                effects = _of_matrix(rival, judge.comparison.sets[0].cohort, asked)[:, places]
     except InputError as error:
         raise InputError(f'The rival "{name}" cannot be judged. {error}') from None
+    for message in raised:
+        warn(f'For the rival "{name}": {message}')
+    return effects
 
 
 def _of_fit(rival: Fit, judge: Validation, times: Array) -> Array:
@@ -52,14 +58,27 @@ def _of_fit(rival: Fit, judge: Validation, times: Array) -> Array:
     (theirs,) = compare(rival, "Out of fold, it", own.label, state=own.estimand.state.name)
     times = prediction_times(rival, times)
     if judge.newdata is not None:
+        if (asked := _question(rival.study)) != _question(study):
+            warn(
+                f"It is about {asked}, and the fit about {_question(study)}. Check that these "
+                "agree."
+            )
         return mean_of(judge.of(theirs.model).predictions[0](times))
-    cohorts = own.sets[0].cohort, theirs.sets[0].cohort
-    if not all(np.array_equal(*(getattr(one, k) for one in cohorts)) for k in ("rows", "time")):
+    if not all(map(np.array_equal, _outcomes(own.sets[0]), _outcomes(theirs.sets[0]))):
         raise InputError(
-            "It was fitted to other patients or follow-up than the fit was. Fit both to the same "
-            "rows, or judge them in a second cohort with `newdata`."
+            "It was fitted to other patients, arms or outcomes than the fit was. Fit both to the "
+            "same, or judge them in a second cohort with `newdata`."
         )
     return theirs.model.out_of_fold(times)
+
+
+def _question(study: Study) -> str:
+    event = f'`{study.event}` "{study.event_label}"' if study.event_label else f"`{study.event}`"
+    return f"the effect of `{study.treatment}` on {event}"
+
+
+def _outcomes(one: ScoredSet) -> list[Array]:
+    return [one.cohort.rows, one.cohort.time, one.ended, *map(one.in_arm, one.arms)]
 
 
 def _of_matrix(rival: Any, cohort: Cohort, times: Array) -> Array:

@@ -250,7 +250,7 @@ class ScoredSet:
                 self.since > 0
             )
             size *= np.maximum(known, 1) / len(rows)
-        return size * self.estimand.scale.size_factor * (times > 0)
+        return size * self.estimand.scale.size_factor * (times > self.study.landmark)
 
     def _residual(self, columns: Columns) -> Array:
         _, state, scale, _ = self.estimand

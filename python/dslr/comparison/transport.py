@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from dslr.base.arrays import Array, Columns, row_chunks, weighted_gram
-from dslr.checks.target_population import check_target
+from dslr.checks.target_population import check_target, refuse_unknown_covariates
 from dslr.comparison import Comparison
 from dslr.comparison.patient_model import PatientModel
 from dslr.comparison.populations import Tilt
@@ -121,15 +121,17 @@ def transported(comparisons: Sequence[Comparison], newdata: Any) -> tuple[list[C
     """The same in the population of `newdata`, and the study's effective size for it."""
     first, frame = comparisons[0], Frame(newdata, "newdata")
     weight, cluster = _design(first.fit, frame)
+    target, weight, cluster = frame.data[weight > 0], weight[weight > 0], cluster[weight > 0]
+    refuse_unknown_covariates(frame, first.fit.encoder)
     sets: list[Transported] = []
     for fit, one in zip(first.fit.completed, first.sets, strict=True):
-        both = _joined(one.cohort, one.encoder.encode(frame.data), weight, cluster)
+        both = _joined(one.cohort, one.encoder.encode(target), weight, cluster)
         odds, in_target = membership_odds(both), both.arm < 0
         if not sets:  # the first set stands for all
             check_target(both, odds, fit.encoder, fit.study)
         odds = odds[~in_target] * weight.sum() / (one.cohort.weight @ odds[~in_target])
         scored = one.estimand, one.study, one.encoder, both, one.scores, one.reported
-        rows = np.flatnonzero(both.weight)
+        rows = np.arange(len(both.arm))
         sets.append(Transported(*scored, rows, one.cohort, odds, fit, since=one.since))
     size = np.mean([effective_size(one.source.weight * one.odds) for one in sets])
     carried = replace(first, chosen=tuple(sets))
@@ -151,7 +153,7 @@ def _design(fit: Fit, frame: Frame) -> tuple[Array, Array]:
         )
     if np.ptp(cluster[weight > 0]) == 0:  # as in one's own hospital
         cluster = np.arange(rows)
-    return weight / weight.mean(), cluster
+    return weight / weight[weight > 0].mean(), cluster
 
 
 def _joined(study: Cohort, x: Array, weight: Array, cluster: Array) -> Cohort:

@@ -36,12 +36,14 @@ class Validation(NamedTuple):
 
     def of(self, model: PatientModel) -> "Validation":
         """The same patients, with this model's predictions."""
-        if self.newdata is not None:
-            return self._replace(
-                predictions=[partial(_one_split, model, model.encode(self.newdata))]
-            )
-        places = range(len(self.comparison.sets))
-        return self._replace(predictions=[partial(model.held_out, place) for place in places])
+        if self.newdata is None:
+            places = range(len(self.comparison.sets))
+            return self._replace(predictions=[partial(model.held_out, place) for place in places])
+        fit, x = model.fit, model.encode(self.newdata)
+        if fit.cohort is not None:
+            known = take_columns(fit.cohort.x, fit.encoder.modifier_columns)
+            warn_about_shared_patients(fit.cohort, known, self.comparison.sets[0].cohort, x[0])
+        return self._replace(predictions=[partial(_one_split, model, x)])
 
 
 def validations(
@@ -67,9 +69,6 @@ def validations(
         newdata = as_pandas(newdata)
         second = _second_cohort(comparisons[0], newdata, fit.times if times is None else times)
         rows, no_folds = newdata.iloc[second.cohort.rows], 0 * second.rows[None]
-        if fit.cohort is not None:
-            known = take_columns(fit.cohort.x, fit.encoder.modifier_columns)
-            warn_about_shared_patients(fit.cohort, known, second.cohort, models[0].encode(rows)[0])
         judges = [
             Validation(_judged_on(one, second), [], no_folds, 1.0, rows) for one in comparisons
         ]
@@ -100,6 +99,12 @@ def _second_cohort(comparison: Comparison, newdata: Any, asked: Array) -> Scored
         like=fit.encoder,
         **_roles(fit.study, Frame(newdata, "newdata")),
     )
+    if not study.competing and comparison.estimand.state.causes != (0,):
+        raise InputError(
+            f"Nobody in `newdata` has the competing event ({fit.study.competing_name}), so it can "
+            "judge "
+            'only the `state` "event".'
+        )
     usable = min(cohort.time[cohort.arm == arm].max() for arm in range(len(study.arms)))
     times = asked[asked <= usable]
     if 0 < len(times) < len(asked):

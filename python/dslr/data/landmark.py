@@ -14,6 +14,7 @@ from dslr.data.outcome import require_same_unit
 from dslr.data.times import read_times
 from dslr.errors import InputError
 
+ARM_WORDS = {"untreated": "later or no treatment", "treated": "treatment by the landmark"}
 _ENDINGS = {"event": "an event", "competing": "a competing event", "censored": "censoring"}
 
 
@@ -61,7 +62,7 @@ class Landmark:
 
     def as_treatment(self) -> Column:
         """In place of a treatment column."""
-        return Column(self.name, 1 * (self.began <= self.time), ("untreated", "treated"))
+        return Column(self.name, 1 * (self.began <= self.time), tuple(ARM_WORDS))
 
     def arms(self, arm: Array, rows: Array, treatment: str) -> Array:
         """Of those among `rows` who are still followed. Later starters become controls."""

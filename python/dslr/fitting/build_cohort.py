@@ -20,7 +20,7 @@ from dslr.data.events import decode_event
 from dslr.data.formula_terms import Term
 from dslr.data.frames import Frame, column_name
 from dslr.data.labels import read_labels, read_value_labels
-from dslr.data.landmark import Landmark, require_both
+from dslr.data.landmark import ARM_WORDS, Landmark, require_both
 from dslr.data.records import Cohort, Study
 from dslr.data.row_index import IndexLevel
 from dslr.errors import InputError, warn
@@ -117,6 +117,8 @@ def build_cohort(
 
     outcomes = _present(status, kept)
     value_labels = read_value_labels(frame.data, [event, treatment, *names])
+    if treatment == treatment_time:
+        value_labels += tuple((treatment, *pair) for pair in ARM_WORDS.items())
     events = decode_event(
         *(outcomes, declared_levels(frame[event]), event_value, competing, censored),
         {value: word for name, value, word in value_labels if name == event},

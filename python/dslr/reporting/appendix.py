@@ -27,15 +27,18 @@ def sensitivity_section(scope: Scope) -> Iterator[Block]:
 def _confounding(scope: Scope) -> Table:
     table = effect_sensitivity(scope.fit, scope.target, level=scope.level, times=scope.times)
 
+    study = scope.fit.study
+    about = f", for the effect on {study.event_name}" if study.competing else ""
+
     def pairs(name: str, digits: int, factor: float = 1) -> list[str]:
         rows = factor * table[[name, f"{name}_limit"]].to_numpy()
         return ["" if np.isnan(a) else f"{a:.{digits}f} ({b:.{digits}f})" for a, b in rows]
 
     caption = (
-        "A confounder that was not measured. The robustness value is the share of the unexplained "
-        "variation, in both the outcome and the treatment, that it must account for to bring the "
-        "effect to 0. The E-value is the risk ratio that it must have with both. In brackets is "
-        "what it takes for the interval to reach no effect."
+        f"A confounder that was not measured{about}. The robustness value is the share of the "
+        "unexplained variation, in both the outcome and the treatment, that it must account for "
+        "to bring the effect to 0. The E-value is the risk ratio that it must have with both. In "
+        "brackets is what it takes for the interval to reach no effect."
     )
     columns = [
         ("Effect, points", [f"{100 * value:z.1f}" for value in table["estimate"]]),

@@ -38,14 +38,14 @@ def _by_state(scope: Scope, states: Sequence[State], times: Any, **options: str)
 
 
 def _differences(scope: Scope) -> Table:
-    table = _by_state(scope, scope.states, np.union1d(scope.fit.times, scope.times))
+    table = _by_state(scope, scope.states, scope.band_times)
     table = table[table["time"].isin(scope.times)]
     mixed = table["state"].isin([one.name for one in scope.states if one.is_mixed])
     needed = np.where(mixed, "", cells.numbers_needed(table)).tolist()
     caption = (
         "The effect on the absolute scale. A positive difference favours treatment"
         + (", except for either event, of which only one is wanted" if mixed.any() else "")
-        + ". The adjusted p-value allows for looking at all of the fit's times."
+        + ". The adjusted p-value allows for looking at all of follow-up, as the first page does."
     )
     columns = [
         cells.estimates(scope, "Difference, points", table, 1, 100),

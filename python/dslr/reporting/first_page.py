@@ -6,7 +6,7 @@ from dslr.base.wording import counted
 from dslr.comparison.selection import later_follow_up
 from dslr.questions.effect_sensitivity import effect_sensitivity
 from dslr.reporting.document import Block, Bullets, Heading, Paragraph
-from dslr.reporting.outcomes import joined
+from dslr.reporting.outcomes import joined, topic
 from dslr.reporting.scope import Scope
 from dslr.reporting.time_course import time_course
 from dslr.reporting.who_gains import who_gains
@@ -37,7 +37,9 @@ def _opening(scope: Scope) -> str:
         f"with {control}. The counts below are for {who}."
     )
     if study.treatment_time is not None:
-        text += " Patients count as treated only if they had begun by then."
+        text += (
+            f" Patients count as treated only if they had begun by {study.when(study.landmark)}."
+        )
     return text
 
 
@@ -76,11 +78,15 @@ def _confounding(scope: Scope) -> str:
         "Unless treatment was randomised, the groups may differ in ways that were not recorded, "
         "and those may explain the result."
     )
-    table = effect_sensitivity(scope.fit, scope.target, level=scope.level, times=scope.time)
+    fit, state = scope.fit, scope.states[0]
+    table = effect_sensitivity(
+        fit, scope.target, level=scope.level, times=scope.time, state=state.name
+    )
     if len(table) != 1 or not table["e_value_limit"].item() > 1:
         return text
-    when, limit = scope.fit.study.when(scope.time), table["e_value_limit"].item()
+    when, limit = fit.study.when(scope.time), table["e_value_limit"].item()
     return (
-        f"{text} To leave no clear difference at {when}, one such factor would have to make both "
-        f"the treatment and the outcome {limit:.2f} times as likely."
+        f"{text} To leave no clear difference for {topic(fit.study, state)} at {when}, one such "
+        "factor would have to change the chances of both the treatment and that outcome "
+        f"{limit:.2f}-fold."
     )

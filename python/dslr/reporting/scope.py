@@ -14,6 +14,7 @@ from dslr.comparison.measures import MEASURES
 from dslr.comparison.populations import POPULATIONS
 from dslr.comparison.selection import at_times, supported_time
 from dslr.comparison.states import State
+from dslr.errors import InputError
 from dslr.fitting.reported_times import DEFAULT_TIMES
 from dslr.fitting.result import Fit
 from dslr.plots import describe
@@ -42,11 +43,17 @@ class Scope:
             scored, columns = at_times(comparisons, times)
             shown = np.unique(scored[0].times[columns])
             main = shown[-1]
+        if main <= fit.study.first_entry:
+            raise InputError(
+                f"`times` must reach beyond {fit.study.first_entry:g}, at which the curves start."
+            )
         return cls(fit, target, level, shown, float(main), unit)
 
     @property
     def randomised(self) -> bool:
-        return self.fit.model_names["propensity"] == "known"
+        """Nobody is randomised to having begun by a landmark."""
+        fit = self.fit
+        return fit.model_names["propensity"] == "known" and fit.study.treatment_time is None
 
     @property
     def has_grid(self) -> bool:
@@ -56,6 +63,14 @@ class Scope:
     @property
     def states(self) -> list[State]:
         return by_importance(self.fit.study)
+
+    @property
+    def band_times(self) -> Array:
+        """The fit's own times reach back to the first events, where the reported ones may not."""
+        fit = self.fit
+        own = np.array([float(f"{time:.2g}") for time in fit.patients("The report")[1].grid])
+        own = own[(own > fit.study.first_entry) & (own < fit.times.max())]
+        return np.unique(np.concatenate([fit.times, self.times, own]))
 
     @property
     def fitted_time(self) -> float:

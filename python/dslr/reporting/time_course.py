@@ -16,12 +16,7 @@ from dslr.reporting.scope import Scope
 
 
 def time_course(scope: Scope) -> Iterator[Block]:
-    fit = scope.fit
-    # The fit's own times reach back to the first events, where the reported ones may not.
-    early = np.array([float(f"{time:.2g}") for time in fit.patients("The report")[1].grid])
-    early = early[(early > fit.study.first_entry) & (early < fit.times.max())]
-    times = np.unique(np.concatenate([fit.times, scope.times, early]))
-    comparisons, columns = at_times(scope.comparisons, times)
+    comparisons, columns = at_times(scope.comparisons, scope.band_times)
     for one in comparisons:
         for state in scope.states:
             yield from _of_state(scope, one.asking(state=state), np.arange(len(one.times))[columns])

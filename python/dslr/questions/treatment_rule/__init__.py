@@ -167,7 +167,7 @@ def treatment_rule(
     else:
         judge = Judge.of_second_cohort(comparisons, newdata, time, stored, labels)
     value, by_state = judge.value(first.estimand.state, cost, labels, level), None
-    if fit.study.competing and first.estimand.scale.holds_every_cause(scores):
+    if judge.comparison.sets[0].study.competing and first.estimand.scale.holds_every_cause(scores):
         tables = {
             name: judge.value(one, 0, labels, level) for name, one in states(fit.study).items()
         }

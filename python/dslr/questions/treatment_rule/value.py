@@ -49,7 +49,7 @@ class Judge(NamedTuple):
                 f"The rule gives no arm to {rows_where(given.index, unknown)} of `newdata`, which "
                 f"lack {backticked(list(tree.variables))}. Fill those in, or leave them out."
             )
-        arms = [0, *(one.comparison.estimand.arm for one in judges)]
+        arms = [0, *(one.comparison.sets[0].estimand.arm for one in judges)]
         return cls(
             judges[0].comparison, arms, 0, [pd.Index(labels).get_indexer(pd.Index(given))], True
         )
