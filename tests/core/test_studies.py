@@ -192,7 +192,7 @@ def test_every_plot_speaks_of_risks(result, kind):
 def test_the_average_plot_shows_what_happens_to_the_competing_cause(result):
     table = describe(result, arm="C").table.query("mark == 'line'")
     risks = dslr.adjusted_survival(result).query("state == 'competing'").estimate.to_numpy()
-    drawn = table[table.panel == "Fall in risk of death"].y
+    drawn = table[table.panel.str.startswith("Fall in risk of death")].y
     assert_allclose(drawn, 100 * (risks[:3] - risks[6:]), atol=1e-3)
 
 

@@ -54,7 +54,10 @@ def flat(text):
 
 def test_the_forest_says_what_it_leaves_out_and_tests_what_it_draws(fit):
     chart = describe(fit, "forest")
-    assert "Not shown: x8, x9, x10," in flat(chart.caption) and "and 10 more" in flat(chart.caption)
+    weakest = (
+        dslr.effect_modification(fit)[1:].sort_values("p_value", kind="stable")[8:].sort_index()
+    )
+    assert f"Not shown: {', '.join(weakest.term[:12])} and 10 more" in flat(chart.caption)
     assert list(chart.y.tick_labels[2:5]) == ["x0", "    <= 0", "    > 0"]
     assert float(chart.y.far_labels[2]) > 0.05
     assert dslr.effect_modification(fit, "x0").p_value[1] < 0.001

@@ -277,7 +277,7 @@ def test_a_fit_without_patients_draws_profiles_only(fit):
         ({"type": "pie"}, "`type` must be one of"),
         ({"vary": "age", "by": "stage"}, "no use for `by`"),
         ({"type": "toc", "scale": "rmst"}, "no use for `scale`"),
-        ({"time": 3}, '"forest", "toc"'),
+        ({"time": 3}, '"risk_calibration", "toc"'),
         ({"type": "heatmap", "scale": "odds"}, "`scale` must be one of"),
         ({"vary": "weight"}, "`vary` must name"),
         ({"vary": []}, "`vary` must name"),

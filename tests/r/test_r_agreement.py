@@ -224,7 +224,7 @@ def test_r_agrees_with_python(code, shared):
 def test_the_two_reports_say_the_same(shared):
     def words(name):
         page = (shared.folder / name).read_text(encoding="utf-8")
-        return re.sub(r'src="[^"]*"|made with .*', "", page)
+        return re.sub(r'src="[^"]*"|made with .*', "", page.strip())
 
     dslr.report(shared.fit, shared.folder / "python.html", level=0.9, by="stage")
     assert "Of 100 patients" in words("r.html") and words("r.html") == words("python.html")

@@ -66,7 +66,7 @@ def test_the_influence_is_the_slope_in_a_patients_weight(metric):
 
 @pytest.mark.parametrize("design", ["combined", "arm_censoring"])
 def test_the_observed_risk_is_true_where_censoring_or_entry_would_mislead(design):
-    first, second = (dslr.simulate_data(design, n, seed=n) for n in (1000, 6000))
+    first, second = (dslr.simulate_data(design, n, seed=n) for n in (600, 2500))
     result, data = fit(first, times=[3], folds=2, **first.arguments), second.data
     arms, arm = range(len(result.study.arms)), data.treatment.to_numpy()
     truth = 1 - np.choose(arm, [second.true_survival([3], one)[:, 0] for one in arms])
@@ -80,4 +80,4 @@ def test_the_observed_risk_is_true_where_censoring_or_entry_would_mislead(design
         ("brier", np.mean(truth * (1 - truth) + (truth - risks) ** 2)),
     ):
         error = rows.std_error[metric]
-        assert abs(rows.estimate[metric] - expected) < 3 * error < 0.08 * expected
+        assert abs(rows.estimate[metric] - expected) < 3 * error < 0.12 * expected

@@ -64,7 +64,7 @@ def validate_fit(
         >>> import dslr
         >>> first, second = (dslr.simulate_data("threshold", n=500, seed=k) for k in (1, 2))
         >>> fit = dslr.fit(first.data, time="time", event="event", treatment="treatment",
-        ...                covariates=first.covariates, times=[1, 3, 5], seed=1)
+        ...                covariates=["age", "male"], times=[1, 3, 5], seed=1)
         >>> table = dslr.validate_fit(fit, second.data, {"truth": second.true_cate(fit.times)})
     """
     comparisons, rivals = compare(fit, "`validate_fit`", arm, state=state), named_rivals(rivals)
