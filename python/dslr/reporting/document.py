@@ -33,6 +33,7 @@ hr { margin: 2.5em 0; }
   table.long, table.long tbody, table.long tr { display: block; }
   table.long tr { padding: 0.4em 0; border-bottom: 1px solid #999; }
   table.long td { display: flex; justify-content: space-between; gap: 1em; border: 0; }
+  table.long td[data-heading=""] { display: block; font-weight: 600; }
   table.long td:empty { display: none; }
   table.long td::before { content: attr(data-heading); color: #4d555d; text-align: left; }
 }
