@@ -265,7 +265,7 @@ median_lines <- function(report) {
   texts[is.na(table$estimate)] <- "not reached"
   sprintf(
     "Median time to %s: %s in %s, %s in %s%s",
-    if (has_competing(report)) report$event_name else "the event",
+    if (has_competing(report)) report$event_name else c(report$labels$event, "the event")[1],
     texts[1], medians$arm[1], texts[2], medians$arm[2],
     if (!is.na(table$estimate[3])) paste("; difference", texts[3]) else ""
   )
