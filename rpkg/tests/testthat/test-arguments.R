@@ -50,13 +50,15 @@ test_that("each argument of dsl() reaches Python", {
   expect_input_error(toy_fit(competing = 5), "`competing`")
   expect_input_error(toy_fit(control = 5), "`control`")
   expect_input_error(toy_fit(entry = "referral"), "`referral`")
+  expect_input_error(toy_fit(treatment_time = "began", landmark = 1), "`began`")
+  expect_input_error(toy_fit(landmark = 1), "`landmark` needs `treatment_time`")
   wrong <- list(censored = 5, good_event = 5, modifiers = 5.5, labels = 5, strata = 5)
   for (name in names(wrong)) {
     expect_input_error(do.call(toy_fit, wrong[name]), paste0("`", name, "`"))
   }
-  checked <- c("scheduler", "competing", "control", "entry", names(wrong))
+  checked <- c("scheduler", "competing", "control", "entry", "treatment_time", "landmark")
   expect_setequal(
-    c(names(settings), names(others), checked, "formula", "treatment", "subset", "..."),
+    c(names(c(settings, others, wrong)), checked, "formula", "treatment", "subset", "..."),
     names(formals(dsl))
   )
 })
