@@ -3,6 +3,27 @@ import os
 import pytest
 from programs import ROOT, install_r_package, run
 
+from dslr import constants
+
+# These test what is read, said, drawn and kept, and not how well a network learns.
+BRIEFLY_TRAINED = (
+    *("plots/*", "reporting/*", "storage/*", "test_input_*", "test_remedies_*"),
+    *("test_declarations.py", "test_diagnostics.py", "test_doctests.py", "test_endpoints.py"),
+    *("test_every_verb.py", "test_imputation.py", "test_landmark.py", "test_one_description.py"),
+    "test_own_models.py",
+)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def brief_training(request):
+    """The same code, for a few steps: training is half of a small fit's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        if any(map(request.path.match, BRIEFLY_TRAINED)):
+            patch.setattr(constants.Networks, "steps", 10)
+            patch.setattr(constants.StackedNetwork, "epochs", 2)
+            patch.setattr(constants.PaperMethod, "epochs", 3)
+        yield
+
 
 @pytest.fixture(scope="session")
 def r_libraries(tmp_path_factory):

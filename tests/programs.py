@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -42,11 +41,3 @@ def install_r_package(source, folder, check=True):
         cwd=folder,
         check=check,
     )
-
-
-def r_output(script, stdin=None):
-    """Through a file, since `Rscript -e` garbles quotes and line breaks on Windows."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "script.R"
-        path.write_text(script)
-        return subprocess.check_output(["Rscript", path], input=stdin, text=True)

@@ -4,26 +4,15 @@ colon: Moertel et al., N Engl J Med 1990. rotterdam: Royston and Altman, BMC Med
 mgus2: Kyle et al., N Engl J Med 2002. myeloma: Kyle, Mayo Clinic.
 """
 
-import io
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
-from programs import r_output
+from r_session import from_r
 
 import dslr
 
 YEAR = 365.25
 COLON = 'subset(colon, etype == 2 & rx != "Lev")'
-
-
-r_output_once = cache(r_output)
-
-
-def from_r(expression):
-    script = f"library(survival); write.csv({expression}, row.names = FALSE)"
-    return pd.read_csv(io.StringIO(r_output_once(script)))
 
 
 @pytest.fixture(scope="module")

@@ -1,13 +1,12 @@
 """The Newton solver against lifelines, R's survival and scikit-learn."""
 
-import io
 import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 from lifelines import CoxPHFitter, KaplanMeierFitter
-from programs import r_output
+from r_session import from_r
 
 from dslr.core.nuisances.cox import cox_coefficients
 from dslr.core.risk_sets import baseline_hazard
@@ -46,15 +45,14 @@ def test_matches_lifelines(tied):
 def test_matches_coxph_with_weights_and_ridge(tied):
     data = cohort(tied)
     script = """
-        library(survival); d <- read.csv(file("stdin")); y <- Surv(d$time, d$event == "True")
-        write.table(rbind(
+        d <- read.csv("data.csv"); y <- Surv(d$time, d$event == "True")
+        rbind(
           coef(coxph(y ~ a + b + c, d)),
           coef(coxph(y ~ a + b + c, d, weights = weight)),
           coef(coxph(y ~ ridge(a, b, c, theta = 25, scale = FALSE), d, weights = weight))
-        ), row.names = FALSE, col.names = FALSE)"""
-    output = r_output(script, data.to_csv())
+        )"""
     ours = [own(data), own(data, weighted=True), own(data, weighted=True, ridge=25)]
-    np.testing.assert_allclose(ours, np.loadtxt(io.StringIO(output)), atol=1e-6)
+    np.testing.assert_allclose(ours, from_r(script, data), atol=1e-6)
 
 
 def test_baseline_without_covariates_is_kaplan_meier():

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from r_session import from_r
 from scipy.special import expit
-from test_clinical_references import COLON, from_r
+from test_clinical_references import COLON
 
 import dslr
 

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from test_clinical_references import COLON, from_r
+from r_session import from_r
+from test_clinical_references import COLON
 
 import dslr
 

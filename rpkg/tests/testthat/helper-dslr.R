@@ -6,6 +6,15 @@ skip_without_python <- local({
   }
 })
 
+# For a file that tests what is read, said and drawn: training is half of a small fit's time.
+local_brief_training <- function(frame = parent.frame()) {
+  bridge()
+  networks <- reticulate::import("dslr.constants")$Networks
+  steps <- networks$steps
+  withr::defer(networks$steps <- steps, frame)
+  networks$steps <- 10L
+}
+
 # A small trial in which the drug helps older patients.
 toy_trial <- function(n = 200) {
   withr::with_seed(1, {

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 reference <- toy_fit()
 
 test_that("every kind of missing covariate is missing, and never a value", {
@@ -156,7 +157,7 @@ test_that("accents survive the C locale", {
   expect_session_passes(env = c(LC_ALL = "C"), quote({
     data <- simulate_data("simple", n = 200, seed = 1)$data[1:5]
     names(data)[4] <- rawToChar(as.raw(c(0xc3, 0xa2, 0x67, 0x65)))
-    fit <- dsl(Surv(time, event) ~ ., data, "treatment", folds = 2, seed = 1)
+    fit <- dsl(Surv(time, event) ~ ., data, "treatment", folds = 2, repeats = 1, seed = 1)
     stopifnot(identical(charToRaw(fit$covariates[1]), charToRaw(names(data)[4])))
     stopifnot(is.finite(predict(fit, data)))
   }))

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 trial <- toy_trial(600)
 fit <- toy_fit(

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 test_that("a declared level is kept, be it NA or one of many numbers", {
   fit <- toy_fit(toy_with(stage = factor(sub("^II$", "NA", stage))))

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 trial <- toy_trial(600)
 causes <- transform(trial, status = ifelse(status == 1 & smoker, 2, status))

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 reference <- toy_fit()
 
 test_that("every safe coding of the event gives the same fit", {

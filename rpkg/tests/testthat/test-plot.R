@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 trial <- toy_trial(400)
 fit <- toy_fit(trial, times = c(90, 30, 60))

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 gaps <- c(5, 50, 120)
 clean <- toy_with(marker = replace(marker, gaps, NA), smoker = as.integer(smoker))

@@ -1,5 +1,6 @@
 # How the data were read, the checks of their behaviour, and other packages' containers.
 skip_without_python()
+local_brief_training()
 trial <- toy_trial(300)
 quick_fit <- function(data, formula = Surv(time, status) ~ age, ...) {
   toy_fit(data, formula, times = 60, ...)

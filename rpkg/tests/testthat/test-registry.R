@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 test_that("the Stanford transplant data at a landmark equal the cohort built by hand", {
   jasa <- survival::jasa

@@ -1,5 +1,6 @@
 # Advice must work: make a fault, do as its message says, and get the right value.
 skip_without_python()
+local_brief_training()
 
 trial <- toy_trial()
 sound <- toy_fit()

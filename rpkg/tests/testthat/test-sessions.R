@@ -80,8 +80,9 @@ test_that("mclapply() after a fit works, and passes on errors", {
   expect_session_passes(env = python, quote({
     cohort <- simulate_data("simple", n = 200, seed = 1)$data
     effects <- function(folds) {
-      fit <- dsl(Surv(time, event) ~ ., cohort, "treatment", folds = folds, seed = 1, n_jobs = 2)
-      fit$bytes
+      dsl(Surv(time, event) ~ ., cohort[1:5], "treatment",
+        folds = folds, repeats = 1, seed = 1, n_jobs = 2
+      )$bytes
     }
     serial <- effects(2)
     caught <- function(folds) tryCatch(effects(folds), dslr_input_error = function(error) "refused")
@@ -115,7 +116,9 @@ test_that("Ctrl-C stops a fit and leaves the session usable", {
   skip_on_os("windows")
   expect_session_passes(env = python, quote({
     cohort <- simulate_data("simple", n = 200, seed = 1)$data
-    fit <- function(...) dsl(Surv(time, event) ~ ., cohort, "treatment", folds = 2, seed = 1, ...)
+    fit <- function(...) {
+      dsl(Surv(time, event) ~ ., cohort[1:5], "treatment", folds = 2, repeats = 1, seed = 1, ...)
+    }
     before <- predict(fit())
     endless <- rep(list(dsl_network(hidden = c(512, 512))), 200)
     for (progress in c(FALSE, TRUE)) {
