@@ -5,12 +5,11 @@ from programs import ROOT, install_r_package, run
 
 from dslr import constants
 
-# These test what is read, said, drawn and kept, and not how well a network learns.
+# These test what is read, asked, said and kept, and not how well a network learns.
 BRIEFLY_TRAINED = (
-    *("plots/*", "reporting/*", "storage/*", "test_input_*", "test_remedies_*"),
-    *("test_declarations.py", "test_diagnostics.py", "test_doctests.py", "test_endpoints.py"),
-    *("test_every_verb.py", "test_imputation.py", "test_landmark.py", "test_one_description.py"),
-    "test_own_models.py",
+    *("plots/*", "questions/*", "reporting/*", "storage/*", "test_input_*", "test_remedies_*"),
+    *("test_declarations.py", "test_diagnostics.py", "test_doctests.py", "test_imputation.py"),
+    *("test_landmark.py", "test_one_description.py", "test_own_models.py"),
 )
 
 

@@ -18,14 +18,14 @@ import os, dslr
 assert dslr.__file__.startswith(os.environ["PYTHONPATH"]), dslr.__file__
 cohort = dslr.simulate_data("simple", n=200, seed=1)
 fit = dslr.fit(cohort.data, time="time", event="event", treatment="treatment",
-               covariates=cohort.covariates, repeats=1, seed=1)
+               covariates=cohort.covariates[:2], folds=2, repeats=1, seed=1)
 print(dslr.predict(fit, cohort.data).dropna().shape)
 """
 
 R_JOB = """
 library(dslr)
 cohort <- simulate_data("simple", n = 200, seed = 1)$data
-fit <- dsl(Surv(time, event) ~ ., cohort, "treatment", repeats = 1, seed = 1)
+fit <- dsl(Surv(time, event) ~ ., cohort[1:5], "treatment", folds = 2, repeats = 1, seed = 1)
 core <- normalizePath(reticulate::import("dslr")$`__file__`)
 stopifnot(startsWith(core, normalizePath(.libPaths()[1])))
 cat(dim(na.omit(predict(fit, cohort))))

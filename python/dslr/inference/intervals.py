@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -60,9 +61,13 @@ class Estimate:
         values = self.value, self.std_error, *self.limits(self.critical(level))
         return dict(zip(ESTIMATE_COLUMNS, values, strict=True))
 
+    @cached_property
+    def has_width(self) -> Array:
+        return self.margins(np.ones(self.value.size)).any(axis=0)
+
     def excludes_zero(self, critical: Array) -> Array:
         margin = np.where(self.value > 0, *self.margins(critical))
-        return (margin < np.abs(self.value)) & self.margins(np.ones(len(critical))).any(axis=0)
+        return (margin < np.abs(self.value)) & self.has_width
 
     def p_values(
         self, seed: int, excludes_none: Callable[[Array], Array] | None = None
@@ -86,7 +91,7 @@ class Estimate:
             tail = special.stdtr(self.degrees_of_freedom, -np.sign(value) * low)
         else:
             tail = 2 * special.stdtr(self.degrees_of_freedom, -low)
-        return np.where(self.margins(np.ones(len(value))).any(axis=0), tail, 1.0)
+        return np.where(self.has_width, tail, 1.0)
 
 
 def reaching_critical(excludes_none: Callable[[Array], Array], count: int) -> Array:
