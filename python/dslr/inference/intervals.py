@@ -63,7 +63,7 @@ class Estimate:
 
     @cached_property
     def has_width(self) -> Array:
-        return self.margins(np.ones(self.value.size)).any(axis=0)
+        return np.count_nonzero(self.margins(np.ones(self.value.size)), axis=0) > 0
 
     def excludes_zero(self, critical: Array) -> Array:
         margin = np.where(self.value > 0, *self.margins(critical))
