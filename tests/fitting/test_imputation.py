@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from input_cases import clean, fit, only_warning
 from numpy.testing import assert_allclose
-from programs import run
+from r_session import from_r
 from scipy.stats import t as student
 
 import dslr
@@ -36,11 +36,10 @@ def separate():
     return [fit(data, **OPTIONS) for data in SETS]
 
 
-def test_the_rules_are_those_of_mice(tmp_path):
+def test_the_rules_are_those_of_mice():
     estimates, variances = [0.11, 0.16, 0.07, 0.13], [0.002, 0.0025, 0.0018, 0.0022]
     call = f"mice::pool.scalar(c{tuple(estimates)}, c{tuple(variances)}, n = 40)"
-    script = f"with({call}, cat(qbar, t, df))"
-    expected = list(map(float, run("Rscript", "-e", script, cwd=tmp_path).stdout.split()))
+    expected = from_r(f"with({call}, c(qbar, t, df))")["x"].tolist()
     one = np.ones((1, 1))
     solutions = [
         Solution(q * one, u**0.5 * one, 39 * one, u * one)
