@@ -191,9 +191,9 @@ def test_unusable_groups_are_refused(fit, data, by, message):
 
 
 def test_thin_groups_are_doubted(fit, data):
-    with pytest.warns(dslr.DataWarning, match='fewer than 10 patients in "True"'):
+    with pytest.warns(dslr.DataWarning, match='fewer than 10 patients in group "True"'):
         dslr.average_effect(fit, by=data.groupby("treatment").cumcount() < 4)
-    with pytest.warns(dslr.DataWarning, match='nobody left at risk in "True"'):
+    with pytest.warns(dslr.DataWarning, match='nobody left at risk in group "True"'):
         dslr.adjusted_survival(fit, by=data["time"] < 4)
 
 

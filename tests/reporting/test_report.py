@@ -89,6 +89,13 @@ def test_those_who_gain_and_those_who_lose_are_named():
     assert re.search("With frail = no, it is better.*With frail = yes, it is worse", text)
 
 
+def test_the_notes_say_that_a_named_group_has_nobody_left_at_risk():
+    result = fit(trial(lambda d: np.where(d.frail == "yes", 1.5, -0.8), n=500))
+    warning = 'nobody left at risk in group "frail = yes"'
+    assert warning in words(whole(result, times=18))
+    assert warning not in words(whole(result, times=3))
+
+
 def test_a_wanted_event_leads_and_a_modifier_of_the_competing_one_is_found():
     data = trial(lambda d: 0.5)
     harmed = (data.drug == "new") & (data.frail == "yes")

@@ -43,10 +43,7 @@ def subgroups(comparison: Comparison, by: Any, last: float) -> dict[str, Compari
     if faults:
         small = quoted([label for label in groups if label not in usable])
         warn(f"Too small for an estimate, and so missing: {small}. {faults[0]}")
-    for place, one in enumerate(comparison.sets):
-        warn_about_thin_groups(
-            one, {label: own.sets[place].rows for label, own in usable.items()}, last
-        )
+    warn_in_each_set(comparison, usable, last)
     return {label: usable.get(label) for label in groups}
 
 
@@ -160,6 +157,13 @@ def _covariates(one: ScoredSet, rows: Array) -> pd.DataFrame:
     )
 
 
+def warn_in_each_set(comparison: Comparison, groups: dict[str, Comparison], last: float) -> None:
+    """`warn_about_thin_groups`, for groups of `split`."""
+    for place, one in enumerate(comparison.sets):
+        rows = {label: own.sets[place].rows for label, own in groups.items()}
+        warn_about_thin_groups(one, rows, last)
+
+
 def warn_about_thin_groups(one: ScoredSet, groups: dict[str, Array], last: float) -> None:
     """Warn of groups whose answer comes from the survival model more than from their patients."""
     warn_about_unobserved_time(one, groups, last)
@@ -168,9 +172,9 @@ def warn_about_thin_groups(one: ScoredSet, groups: dict[str, Array], last: float
         follow_up = [cohort.time[rows[cohort.arm[rows] == arm]] for arm in one.arms]
         fewest = min(map(len, follow_up))
         if fewest < FEW_IN_ARM:
-            small.append(f'"{label}" ({fewest})')
+            small.append(f'group "{label}" ({fewest})')
         elif (end := min(time.max() for time in follow_up)) < last:
-            short.append(f'"{label}" (after {rounded_time(end, last)})')
+            short.append(f'group "{label}" (after {rounded_time(end, last)})')
     if small:
         warn(
             f"An arm has fewer than {FEW_IN_ARM} patients in {listed(small)}. Estimates there "
@@ -191,7 +195,7 @@ def warn_about_unobserved_time(one: ScoredSet, groups: dict[str, Array], last: f
         own = rows[one.cohort.arm[rows] == arm]
         if len(own) >= FEW_IN_ARM and (stretch := unobserved.stretch(own)):
             start, end = (rounded_time(time, last - unobserved.entry.min()) for time in stretch)
-            found[label] = f'"{label}" (from about time {start} to {end})'
+            found[label] = f'group "{label}" (from about time {start} to {end})'
     if found:
         warn(
             f"An arm has nobody at risk in {listed(list(found.values()))}. What treatment does "

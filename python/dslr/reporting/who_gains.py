@@ -8,7 +8,7 @@ import numpy as np
 from dslr.comparison import Comparison
 from dslr.comparison.selection import at_time
 from dslr.comparison.states import State
-from dslr.comparison.subgroups import FEW_IN_ARM, halved, split
+from dslr.comparison.subgroups import FEW_IN_ARM, halved, split, warn_in_each_set
 from dslr.errors import InputError
 from dslr.plots.context import Context
 from dslr.reporting.document import Block, Bullets, Paragraph
@@ -83,7 +83,7 @@ def _of_state(scope: Scope, comparison: Comparison, column: int, names: list[str
 def _groups(scope: Scope, comparison: Comparison, column: int, name: str) -> list[str]:
     """Those of the forest plot. Of many, the two that gain most and the two that gain least."""
     by, contrasts = halved(comparison, name), {}
-    for label, group in split(comparison, by).items():
+    for label, group in (groups := split(comparison, by)).items():
         if min(len(one.in_arm(arm)) for one in group.sets for arm in one.arms) >= FEW_IN_ARM:
             with suppress(InputError):  # too few clusters
                 contrasts[label] = Contrast.of(group, column, scope.level)
@@ -91,6 +91,8 @@ def _groups(scope: Scope, comparison: Comparison, column: int, name: str) -> lis
     if len(labels) > _MOST_GROUPS:
         labels = labels[:2] + labels[-2:]
     context = Context([comparison], scope.unit)
+    named = {context.group(by, label): groups[label] for label in labels}
+    warn_in_each_set(comparison, named, scope.time)
     return [
         f"With {context.group(by, label)}, "
         + (
