@@ -18,6 +18,9 @@ demo:
 	Rscript demo/rotterdam.R build/rotterdam.png
 	"$(PYTHON)" demo/gbsg2.py build/gbsg2.png
 
+# The tests start Python dozens of times, so let it keep its bytecode.
+unexport PYTHONDONTWRITEBYTECODE
+
 # Every process keeps to one thread.
 test quick site: export OMP_NUM_THREADS := 1
 test:

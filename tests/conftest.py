@@ -1,26 +1,22 @@
 import os
+import runpy
+from contextlib import nullcontext
 
 import pytest
-from programs import ROOT, install_r_package, run
+from programs import BRIEF_TRAINING, ROOT, install_r_package, run
 
-from dslr import constants
-
-# These test what is read, asked, said and kept, and not how well a network learns.
-BRIEFLY_TRAINED = (
-    *("plots/*", "questions/*", "reporting/*", "storage/*", "test_input_*", "test_remedies_*"),
-    *("test_declarations.py", "test_diagnostics.py", "test_doctests.py", "test_imputation.py"),
-    *("test_landmark.py", "test_one_description.py", "test_own_models.py"),
+# These test how well a model learns; the last two need the constants as other processes see them.
+FULLY_TRAINED = (
+    *("hazard_model/*", "test_modifiers.py", "test_prediction.py", "test_splits.py"),
+    *("test_stack.py", "test_benchmarks.py", "test_clinical_references.py"),
+    *("test_method_page.py", "test_parallel.py"),
 )
 
 
 @pytest.fixture(scope="module", autouse=True)
 def brief_training(request):
-    """The same code, for a few steps: training is half of a small fit's time."""
-    with pytest.MonkeyPatch.context() as patch:
-        if any(map(request.path.match, BRIEFLY_TRAINED)):
-            patch.setattr(constants.Networks, "steps", 10)
-            patch.setattr(constants.StackedNetwork, "epochs", 2)
-            patch.setattr(constants.PaperMethod, "epochs", 3)
+    in_full = any(map(request.path.match, FULLY_TRAINED))
+    with nullcontext() if in_full else runpy.run_path(BRIEF_TRAINING)["start"]():
         yield
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests/fixtures"
+BRIEF_TRAINING = (ROOT / "rpkg/tests/testthat/brief_training.py").as_posix()
 
 
 def run(*command, cwd, check=True, **environment):

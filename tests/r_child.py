@@ -5,9 +5,11 @@ This is a process of its own, because reticulate inside rpy2 can abort the inter
 
 import json
 import os
+import runpy
 import sys
 from pathlib import Path
 
+from programs import BRIEF_TRAINING
 from rpy2 import robjects
 
 
@@ -21,6 +23,8 @@ def plain(value):
 
 
 request = json.loads(Path(sys.argv[1]).read_text())
+robjects.r("dslr::simulate_data('simple', 5)")  # imports the R package's own core
+brief = runpy.run_path(BRIEF_TRAINING)["start"]()
 robjects.r(request["setup"])
 answers = {code: plain(robjects.r(code)) for code in request["questions"]}
 Path(sys.argv[2]).write_text(json.dumps(answers))

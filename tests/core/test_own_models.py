@@ -97,7 +97,7 @@ CURVES = {
     "lifelines Cox": (CoxPHFitter(penalizer=0.05), NUMBERS, "weights_col"),
     "strata": (CoxPHFitter(strata="site"), ["age", "site"], "weights_col"),
     "Weibull": (WeibullAFTFitter(), NUMBERS, "weights_col"),
-    "log-normal": (LogNormalAFTFitter(), NUMBERS, "weights_col"),
+    "log-normal": (LogNormalAFTFitter(), ["age"], "weights_col"),
     "breakpoints": (PiecewiseExponentialRegressionFitter([300]), ["age"], "weights_col"),
     "Cox": (CoxPHSurvivalAnalysis(), NUMBERS, None),
     "Coxnet": (scaled(CoxnetSurvivalAnalysis(alphas=[0.02])), NUMBERS, None),

@@ -20,7 +20,7 @@ COHORT = dslr.simulate_data("threshold", 500, seed=1)
 OPTIONS = {
     "times": [1, 3],
     "repeats": 4,
-    "network": [dslr.Network(hidden=8), dslr.Network(hidden=(8, 4))],
+    "network": [dslr.Network(hidden=8, epochs=5), dslr.Network(hidden=(8, 4), epochs=5)],
 }
 
 

@@ -3,7 +3,7 @@
 import re
 import sys
 
-from programs import ROOT, run
+from programs import BRIEF_TRAINING, ROOT, run
 
 
 def code(language):
@@ -39,6 +39,8 @@ def test_the_manuals_way_to_impute_keeps_a_modifier(tmp_path, r_libraries):
     )
     script = f"""
         library(dslr)
+        invisible(dslr:::bridge())
+        brief <- reticulate::import("runpy")$run_path("{BRIEF_TRAINING}")$start()
         set.seed(1)
         patients <- data.frame(age = rnorm(4000), marker = rnorm(4000), arm = 0:1)
         death <- rexp(4000, 0.2 * exp((patients$arm - 0.5) * patients$marker))

@@ -75,6 +75,11 @@ def fit(fit_at):
     return fit_at([2, 4])
 
 
+@pytest.fixture(scope="module")
+def summary(fit):
+    return headline(fit, full=True)
+
+
 def every_answer(fit):
     return {
         "average": dslr.average_effect(fit, "flag", "overlap", "rmst"),
@@ -122,7 +127,7 @@ def test_every_verb_answers_and_a_saved_fit_answers_alike(fit):
 
 
 @pytest.mark.parametrize("scale", ["survival", "rmst"])
-def test_the_same_quantity_has_the_same_interval_from_every_verb(fit, scale):
+def test_the_same_quantity_has_the_same_interval_from_every_verb(fit, summary, scale):
     asked = {"scale": scale, "times": 4, "arm": 1}
     average = dslr.average_effect(fit, **asked)[LIMITS]
     groups = dslr.average_effect(fit, "flag", **asked)[LIMITS]
@@ -132,8 +137,8 @@ def test_the_same_quantity_has_the_same_interval_from_every_verb(fit, scale):
         dslr.effect_sensitivity(fit, benchmark=slight, **asked)[LIMITS], average, atol=1e-9
     )
     assert_allclose(dslr.censoring_sensitivity(fit, 1, **asked)[LIMITS], average, atol=1e-9)
-    summary = headline(fit, full=True)["rmst" if scale == "rmst" else "effect"].query("time == 4")
-    assert_allclose(summary[LIMITS][:1], average, atol=1e-9)
+    summarised = summary["rmst" if scale == "rmst" else "effect"].query("time == 4")
+    assert_allclose(summarised[LIMITS][:1], average, atol=1e-9)
     drawn = describe(fit, "forest", by="flag", time=4, scale=scale, arm=1).table.query(
         "mark == 'row'"
     )

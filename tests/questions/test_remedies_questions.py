@@ -470,7 +470,8 @@ def test_a_damaged_rule_is_made_again():
 
 
 @pytest.mark.filterwarnings("ignore:.*this is no validation")
-def test_a_fit_of_an_earlier_release_answers_when_it_is_fitted_again():
+def test_a_fit_of_an_earlier_release_answers_when_it_is_fitted_again(monkeypatch):
+    monkeypatch.setattr("dslr.constants.CrossFitting.most_repeats", 5)  # two are too noisy here
     old = dslr.load(FIXTURES / "format-1-intervals.dslr")
     cohort, names = old.cohort, list(old.encoder.names)
     data = pd.DataFrame({name: cohort.covariate(name) for name in names})

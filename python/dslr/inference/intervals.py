@@ -97,7 +97,7 @@ class Estimate:
 def reaching_critical(excludes_none: Callable[[Array], Array], count: int) -> Array:
     """The critical value at which each of `count` intervals reaches no effect, by bisection."""
     low, high = np.zeros(count), np.full(count, _LARGEST_T)
-    for _ in range(60):
+    for _ in range(40):  # to within 1e-9
         middle = (low + high) / 2
         short = excludes_none(middle)
         low, high = np.where(short, middle, low), np.where(short, high, middle)

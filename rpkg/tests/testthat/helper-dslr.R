@@ -6,13 +6,11 @@ skip_without_python <- local({
   }
 })
 
-# For a file that tests what is read, said and drawn: training is half of a small fit's time.
+# For a file that tests what is read, said and drawn, and not how well a model learns.
 local_brief_training <- function(frame = parent.frame()) {
   bridge()
-  networks <- reticulate::import("dslr.constants")$Networks
-  steps <- networks$steps
-  withr::defer(networks$steps <- steps, frame)
-  networks$steps <- 10L
+  patches <- reticulate::import("runpy")$run_path(testthat::test_path("brief_training.py"))$start()
+  withr::defer(patches$close(), frame)
 }
 
 # A small trial in which the drug helps older patients.

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 skip_if_not_installed("shiny")
 
 # The result's text after each set of inputs in turn.

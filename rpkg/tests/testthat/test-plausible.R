@@ -1,5 +1,6 @@
 # Ordinary input that could give a plausible wrong number, where R has a part in it.
 skip_without_python()
+local_brief_training()
 trial <- toy_trial()
 
 test_that("a term reads the training levels, whatever levels new data have", {

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 trial <- toy_with(time = replace(time, 1:3, NA))
 fit <- with_data_warning(toy_fit(trial, times = c(90, 30, 60)), "Left out")

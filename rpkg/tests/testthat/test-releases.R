@@ -16,6 +16,7 @@ test_that("a summary that any release stored prints every number that it did", {
 })
 
 skip_without_python()
+local_brief_training()
 
 test_that("every name, argument and result column of every release is still there, in its order", {
   now <- interface()

@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 study <- simulate_data("combined", 700, 1)$data
 study$outcome <- factor(study$event, 0:2, c("censored", "relapse", "death"))

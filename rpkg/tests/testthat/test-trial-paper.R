@@ -1,4 +1,5 @@
 skip_without_python()
+local_brief_training()
 
 test_that("strata() in the formula is the argument, and stratifies the hazard ratio", {
   fit <- toy_fit(formula = Surv(time, status) ~ survival::strata(stage, smoker), times = 90)
