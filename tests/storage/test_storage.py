@@ -213,7 +213,7 @@ def test_load_and_predict_need_no_modelling_library(path):
 def test_files_of_every_release_answer_as_they_did(name):
     frozen = json.loads((FIXTURES / f"{name}.json").read_text())
     file, new = FIXTURES / f"{name}.dslr", pd.DataFrame(frozen.pop("newdata"))
-    as_written_and_saved_again = {file.read_bytes(), storage.to_bytes(dslr.load(file))}
+    as_written_and_saved_again = {file.read_bytes(), bytes(storage.to_bytes(dslr.load(file)))}
     for stored in map(storage.from_bytes, as_written_and_saved_again):
         for question, answer in frozen.items():
             given = ANSWERS[question](stored, new)
