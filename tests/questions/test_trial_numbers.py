@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from lifelines import CoxPHFitter
 from numpy.testing import assert_allclose
 from programs import ROOT
+from r_session import from_r
 from remedies import TRIAL, hazard, heard, near, tiny_fit, trial, true_effect
 from simulated import fit as simulated_fit
 
@@ -101,10 +101,9 @@ def test_strata_of_any_size_give_the_ratio_within_them(size):
     result = tiny_fit(data, covariates=[], strata="site", times=2, propensity_model=0.5)
     (row,) = dslr.average_effect(result, measure="hazard").itertuples()
     assert row.conf_low < np.exp(-0.7) < row.conf_high < 0.8
-    cox = CoxPHFitter().fit(
-        data.assign(days=days.clip(max=2), died=days < 2), "days", "died", strata="site"
-    )
-    assert row.std_error / row.estimate == pytest.approx(cox.standard_errors_.item(), rel=0.2)
+    model = "Surv(pmin(days, 2), days < 2) ~ drug + strata(site)"
+    variance = from_r(f"vcov(coxph({model}, read.csv('data.csv')))", data).drug.item()
+    assert row.std_error / row.estimate == pytest.approx(variance**0.5, rel=0.2)
 
 
 def test_strata_are_adjusted_for_as_categories():
