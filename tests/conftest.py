@@ -5,7 +5,8 @@ from contextlib import nullcontext
 import pytest
 from programs import BRIEF_TRAINING, ROOT, install_r_package, run
 
-# These test how well a model learns; the last two need the constants as other processes see them.
+# These test how well a model learns. The last two compare with the manual and with Dask's workers,
+# which have the real constants.
 FULLY_TRAINED = (
     *("hazard_model/*", "test_modifiers.py", "test_prediction.py", "test_splits.py"),
     *("test_stack.py", "test_benchmarks.py", "test_clinical_references.py"),
