@@ -58,10 +58,11 @@ class Parts:
         return cls(np.zeros((rows, arms + 1)), survival, residual, rmst, observed)
 
     def add(self, rows: Array, some: "Parts", splits: int = 1) -> None:
-        """One split's share. Averaging parts, not estimates, lets subgroups add up."""
+        """Move in one split's share. Averaging parts, not estimates, lets subgroups add up."""
         for whole, part in zip(vars(self).values(), vars(some).values(), strict=True):
             for chunk in row_chunks(len(rows), part[..., 0, :].size):
                 whole[..., rows[chunk], :] += part[..., chunk, :] / splits
+        vars(some).clear()  # joblib holds a fold's result for as long as the next one takes
 
     def scores(self, arm: Array, fold: Array, bound: Array, grid: Array) -> Scores:
         inverse = 1 / np.maximum(self.probabilities.T[:-1], bound[:, None])
