@@ -9,7 +9,7 @@ formats.
 from types import MappingProxyType
 from typing import TypedDict
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 FORMAT_VERSION = 4  # of stored fits and rules
 
 

@@ -13,7 +13,7 @@ from simulated import fit
 
 import dslr
 
-RELEASES = "0.1.0", "0.2.0", "0.3.0"
+RELEASES = "0.1.0", "0.2.0", "0.3.0", "0.4.0"
 
 
 @pytest.fixture(scope="module")

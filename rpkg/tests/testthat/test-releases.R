@@ -1,4 +1,4 @@
-releases <- lapply(sprintf("release-0.%d.0.rds", 1:3), function(name) {
+releases <- lapply(sprintf("release-0.%d.0.rds", 1:4), function(name) {
   readRDS(test_path("fixtures", name))
 })
 
